@@ -1,0 +1,24 @@
+defaults:
+  - _self_
+  - method: pfmls
+  - scenario: zalesak
+  - redistance: none
+
+resolution: null    # cells on the box's longest side; null takes the scenario's
+dt: null            # the time step; null takes the scenario's. Checkpoint times stay as they are
+steps: null         # stop after this many steps; null runs to the last checkpoint
+seed: 0             # for methods that place particles at random
+
+measure:
+  refine: 4         # samples per cell and axis
+  history: null     # intervals of the volume curve; null is 20 in 2D and 10 in 3D
+  field_samples: 0  # samples on the longest side for phi_error; 0 skips it
+
+save:
+  pictures: true    # interface.png and volume.png in the run's folder
+  animation: false  # animation.gif
+  fields: false     # .npz, .vti and .ply files at each checkpoint
+
+output_dir: outputs
+force: false        # rerun a run that is already done
+dry_run: false      # list the runs and stop

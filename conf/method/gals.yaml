@@ -1,0 +1,4 @@
+_target_: lsbench.methods.grid_method.Direct
+description: Gradient-augmented level set
+interpolant: hermite
+rule: semi_lagrangian

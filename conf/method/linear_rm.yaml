@@ -1,0 +1,4 @@
+_target_: lsbench.methods.grid_method.ReferenceMap
+description: A reference map moved by linear
+interpolant: linear
+rule: semi_lagrangian

@@ -1,0 +1,27 @@
+"""A benchmark harness for level-set methods.
+
+Names load on first use, so that the command line starts quickly.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from lsbench.api import Result, run
+    from lsbench.core import Flow, Grid, InputError, LsbenchError, Method, RunError, Scenario, Shape
+
+__version__ = "0.1.0"
+
+__all__ = ["Flow", "Grid", "InputError", "LsbenchError", "Method", "Result", "RunError", "Scenario", "Shape", "run"]
+
+_HOMES = {"Result": "lsbench.api", "run": "lsbench.api"}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in __all__:
+        raise AttributeError(f"module 'lsbench' has no attribute '{name}'")
+    return getattr(importlib.import_module(_HOMES.get(name, "lsbench.core")), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,1 @@
+"""From command-line words or keyword arguments to checked objects. Only this package knows Hydra."""

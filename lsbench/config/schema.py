@@ -1,0 +1,70 @@
+"""The typed schema of the top-level config. The schema of a method, scenario or redistancer is its constructor."""
+
+from typing import Annotated, Any, get_args
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+
+from lsbench.core.errors import InputError, unknown
+
+MOST_STEPS = 10_000_000
+GROUPS = ("method", "scenario", "redistance")
+
+STRICT = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False, arbitrary_types_allowed=True)
+
+
+class Measure(BaseModel):
+    model_config = STRICT
+    refine: Annotated[int, Field(ge=1, le=64)] = 4
+    history: Annotated[int, Field(ge=1, le=MOST_STEPS)] | None = None
+    field_samples: Annotated[int, Field(ge=0, le=8192)] = 0
+
+
+class Save(BaseModel):
+    model_config = STRICT
+    pictures: bool = True
+    animation: bool = False
+    fields: bool = False
+
+
+class Settings(BaseModel):
+    """``conf/config.yaml``, composed and checked."""
+
+    model_config = STRICT
+    method: dict[str, Any]
+    scenario: dict[str, Any]
+    redistance: dict[str, Any]
+    resolution: Annotated[int, Field(ge=4, le=10**9)] | None = None
+    dt: Annotated[float, Field(gt=0)] | None = None
+    steps: Annotated[int, Field(ge=0, le=MOST_STEPS)] | None = None
+    seed: Annotated[int, Field(ge=0, lt=2**63)] = 0
+    measure: Measure = Measure()
+    save: Save = Save()
+    output_dir: Annotated[str, Field(min_length=1)] = "outputs"
+    force: bool = False
+    dry_run: bool = False
+
+
+def _keys(model: type[BaseModel], prefix: str = "") -> list[str]:
+    keys = []
+    for name, field in model.model_fields.items():
+        inner = field.annotation
+        nested = isinstance(inner, type) and not get_args(inner) and issubclass(inner, BaseModel)
+        keys += _keys(inner, f"{prefix}{name}.") if nested else [prefix + name]  # type: ignore[arg-type]
+    return keys
+
+
+def explain(error: ValidationError, key: str = "") -> InputError:
+    """pydantic's first complaint, in the user's terms."""
+    problem = error.errors()[0]
+    if problem["type"] == "extra_forbidden":
+        return unknown("key", ".".join(map(str, problem["loc"])), [*_keys(Settings), "study"])
+    key = key or ".".join(map(str, problem["loc"]))
+    complaint = problem["msg"].replace("Input should", "must").replace("should", "must")
+    return InputError(f"{key}: {complaint[0].lower()}{complaint[1:]}, not {problem['input']!r}")
+
+
+def check(config: dict[str, Any]) -> Settings:
+    try:
+        return Settings.model_validate(config)
+    except ValidationError as error:
+        raise explain(error) from None

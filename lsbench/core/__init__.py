@@ -1,0 +1,22 @@
+"""The contracts that methods, scenarios and metrics share. Importing this package does not load numba."""
+
+from lsbench.core.errors import InputError, LsbenchError, RunError
+from lsbench.core.flow import Flow
+from lsbench.core.grid import Array, Grid
+from lsbench.core.method import Field, Method
+from lsbench.core.scenario import Scenario
+from lsbench.core.shape import Jet, Shape
+
+__all__ = [
+    "Array",
+    "Field",
+    "Flow",
+    "Grid",
+    "InputError",
+    "Jet",
+    "LsbenchError",
+    "Method",
+    "RunError",
+    "Scenario",
+    "Shape",
+]

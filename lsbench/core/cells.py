@@ -1,0 +1,111 @@
+"""Counting-sort cell lists: which particles are near a point."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from lsbench.core.grid import Array, Frame, Grid, columns
+from lsbench.core.jit import inline, kernel, threaded
+
+SPLIT = 4
+"""Bins per cell along the last axis. A search reads each row of bins as one run, so finer bins there cost nothing."""
+
+
+class CellList(NamedTuple):
+    """Particles sorted by bin. Those outside the box count towards the nearest bin."""
+
+    frame: Frame
+    start: Array
+    """Where each bin begins in ``order``; cell c holds ``start[SPLIT * c]`` up to ``start[SPLIT * (c + 1)]``."""
+    order: Array
+    """Particle indices."""
+    x: Array
+    """Positions ``(dim, n)``, in sorted order."""
+
+
+@inline
+def _bin(frame: Frame, axis: int, x: float) -> int:
+    split = SPLIT if axis == len(frame.shape) - 1 else 1
+    u = (x - frame.origin[axis]) * (split / frame.h)
+    return int(min(u, frame.shape[axis] * split - 1.0)) if u > 0.0 else 0
+
+
+@threaded(grain=32768)
+def _keys(lo: int, hi: int, frame: Frame, x: Array, keys: Array) -> None:
+    dim = len(frame.shape)
+    for p in range(np.uint64(lo), np.uint64(hi)):
+        key = _bin(frame, dim - 1, x[dim - 1, p])
+        for a in range(dim - 1):
+            key += _bin(frame, a, x[a, p]) * frame.strides[a] * SPLIT
+        keys[p] = key
+
+
+@kernel
+def _sort(keys: Array, x: Array, cells: CellList) -> None:
+    start = cells.start
+    for key in keys:
+        start[key] += 1
+    total = 0
+    for key in range(len(start)):
+        total += start[key]
+        start[key] = total
+    for p in range(len(keys) - 1, -1, -1):
+        start[keys[p]] -= 1
+        cells.order[start[keys[p]]] = p
+    for a in range(len(cells.frame.shape)):
+        for slot in range(len(keys)):
+            cells.x[a, slot] = x[a, cells.order[slot]]
+
+
+def sort_into_cells(grid: Grid, points: Array) -> CellList:
+    """Build the cell list of ``(n, dim)`` positions."""
+    x = columns(points)
+    count = x.shape[1]
+    keys = np.empty(count, np.uint64)
+    _keys(count, grid.frame, x, keys)
+    cells = CellList(grid.frame, np.zeros(SPLIT * grid.size + 1, np.uint32), np.empty(count, np.uint32), np.empty_like(x))
+    _sort(keys, x, cells)
+    return cells
+
+
+def populations(cells: CellList) -> Array:
+    """The number of particles in each cell, in the grid's shape."""
+    return np.diff(cells.start[::SPLIT]).reshape(cells.frame.shape)
+
+
+@inline
+def _gap(frame: Frame, axis: int, cell: int, x: float) -> float:
+    """The distance along an axis from ``x`` to a layer of cells; the outermost layers extend for ever."""
+    low = frame.origin[axis] + cell * frame.h
+    below = low - x if cell > 0 else 0.0
+    above = x - low - frame.h if cell < frame.shape[axis] - 1 else 0.0
+    return max(below, above, 0.0)
+
+
+@inline
+def neighbours(cells: CellList, x: Array, radius: float, found: Array) -> int:
+    """Write the sorted slots of the particles within ``radius`` of ``x`` to ``found``, and return their number.
+
+    ``found`` needs room for one more than all the particles.
+    """
+    frame = cells.frame
+    dim = len(frame.shape)
+    last = dim - 1
+    count = 0
+    j_first, j_last = (_bin(frame, 1, x[1] - radius), _bin(frame, 1, x[1] + radius)) if dim == 3 else (0, 0)
+    for i in range(_bin(frame, 0, x[0] - radius), _bin(frame, 0, x[0] + radius) + 1):
+        for j in range(j_first, j_last + 1):
+            chord = radius**2 - _gap(frame, 0, i, x[0]) ** 2 - (_gap(frame, 1, j, x[1]) ** 2 if dim == 3 else 0.0)
+            if chord <= 0.0:
+                continue
+            chord = np.sqrt(chord)
+            row = (i * frame.strides[0] + j * frame.strides[1]) * SPLIT
+            begin = cells.start[row + _bin(frame, last, x[last] - chord)]
+            end = cells.start[row + _bin(frame, last, x[last] + chord) + 1]
+            for slot in range(np.uint64(begin), np.uint64(end)):
+                squared = 0.0
+                for a in range(dim):
+                    squared += (x[a] - cells.x[a, slot]) ** 2
+                found[np.uint64(count)] = slot  # kept only if the count moves on: no branch to mispredict
+                count += squared < radius * radius
+    return count

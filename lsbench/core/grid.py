@@ -1,0 +1,133 @@
+"""The cell-centred box, and the layout of point arrays."""
+
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from lsbench.core.errors import InputError
+
+Array = NDArray[Any]
+
+BATCH = 1 << 19
+"""Points handled at once by code that walks a whole grid or lattice."""
+
+
+class Frame(NamedTuple):
+    """A grid as kernels take it. The tuples' length makes the dimension a compile-time constant."""
+
+    origin: tuple[float, ...]
+    h: float
+    shape: tuple[int, ...]
+    strides: tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class Grid:
+    """A box of square or cubic cells. Values live at cell centres (the nodes), indexed ``[x, y]`` or ``[x, y, z]``."""
+
+    origin: tuple[float, ...]
+    cell_size: float
+    shape: tuple[int, ...]
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "origin", tuple(float(x) for x in self.origin))
+        object.__setattr__(self, "cell_size", float(self.cell_size))
+        object.__setattr__(self, "shape", tuple(int(n) for n in self.shape))
+        if self.dim not in (2, 3) or len(self.origin) != self.dim or min(self.shape) < 2:
+            raise InputError(f"a grid has 2 or 3 axes of at least 2 cells, not shape {self.shape} at {self.origin}")
+        if not 0 < self.cell_size < math.inf:
+            raise InputError(f"cell_size must be positive and finite, not {self.cell_size}")
+
+    @classmethod
+    def covering(cls, lower: Sequence[float], upper: Sequence[float], resolution: int) -> "Grid":
+        """The grid with ``resolution`` cells on the box's longest side; other sides round up to whole cells."""
+        sides = [b - a for a, b in zip(lower, upper, strict=True)]
+        h = max(sides) / resolution
+        return cls(tuple(lower), h, tuple(max(2, math.ceil(side / h - 1e-6)) for side in sides))
+
+    @property
+    def dim(self) -> int:
+        return len(self.shape)
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+    @property
+    def upper(self) -> tuple[float, ...]:
+        return tuple(x + n * self.cell_size for x, n in zip(self.origin, self.shape, strict=True))
+
+    @cached_property
+    def frame(self) -> Frame:
+        return Frame(self.origin, self.cell_size, self.shape, strides_of(self.shape))
+
+    @property
+    def axes(self) -> list[Array]:
+        """The nodes' coordinates along each axis."""
+        return [x + (np.arange(n) + 0.5) * self.cell_size for x, n in zip(self.origin, self.shape, strict=True)]
+
+    @cached_property
+    def nodes(self) -> Array:
+        """Every cell centre, as ``(size, dim)`` in the order of ``field.ravel()``. Shared: do not write to it."""
+        return mesh(self.axes)
+
+    def centres(self, cells: Array) -> Array:
+        """The centres of the cells with these flat indices."""
+        index = np.unravel_index(cells, self.shape)
+        return np.stack([axis[i] for axis, i in zip(self.axes, index, strict=True)]).T
+
+
+def strides_of(shape: Sequence[int]) -> tuple[int, ...]:
+    """Steps in the flat C-order index for one step along each axis."""
+    return tuple(math.prod(shape[a + 1 :]) for a in range(len(shape)))
+
+
+def mesh(axes: Sequence[Array]) -> Array:
+    """The tensor product of coordinates, as ``(m, dim)`` points."""
+    return np.stack(np.meshgrid(*axes, indexing="ij", copy=False)).reshape(len(axes), -1).T
+
+
+def columns(points: Array) -> Array:
+    """``(m, dim)`` points as the ``(dim, m)`` array that kernels vectorise over.
+
+    lsbench hands out points as transposed views of such arrays, so for those this copies nothing.
+    """
+    return np.ascontiguousarray(np.asarray(points, dtype=np.float64).T)
+
+
+def as_points(points: ArrayLike, dim: int) -> Array:
+    """A caller's points, checked."""
+    array = np.asarray(points, dtype=np.float64)
+    if array.ndim != 2 or array.shape[1] != dim:
+        raise InputError(f"points must have shape (m, {dim}), not {array.shape}")
+    if not np.isfinite(array).all():
+        raise InputError("points must be finite")
+    return array
+
+
+def batches(count: int, size: int = BATCH) -> Iterator[slice]:
+    """Slices that cover ``range(count)``."""
+    size = max(size, 1)
+    return (slice(lo, min(lo + size, count)) for lo in range(0, count, size))
+
+
+def corner_views(values: Array) -> list[Array]:
+    """For each corner of a lattice cell, that corner's value in every cell. Bit ``a`` of the index is axis ``a``."""
+    ends = (slice(None, -1), slice(1, None))
+    return [values[corner[::-1]] for corner in itertools.product(ends, repeat=values.ndim)]
+
+
+def dilate(mask: Array, cells: int = 1) -> Array:
+    """``mask`` grown by whole cells, diagonals included. On numbers, the neighbourhood's maximum."""
+    for axis in list(range(mask.ndim)) * cells:
+        source, mask = mask.swapaxes(0, axis), mask.copy()
+        grown = mask.swapaxes(0, axis)
+        np.maximum(grown[1:], source[:-1], out=grown[1:])
+        np.maximum(grown[:-1], source[1:], out=grown[:-1])
+    return mask

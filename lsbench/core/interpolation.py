@@ -1,0 +1,86 @@
+"""Tensor Lagrange interpolation of node values. Stencil indices are clamped at the walls."""
+
+import math
+
+import numpy as np
+
+from lsbench.core.grid import Array, Frame, Grid, columns, dilate
+from lsbench.core.jit import indices, inline, matrix, threaded
+
+_RUN = 64
+_WIDEST = 6
+_ROWS = 3 * _WIDEST
+
+
+@inline
+def locate(frame: Frame, axis: int, x: float) -> tuple[int, float]:
+    """The node at or below ``x`` and the fraction of a cell beyond it. Outside the box the node does not exist."""
+    u = min(max((x - frame.origin[axis]) / frame.h - 0.5, -8.0), frame.shape[axis] + 8.0)
+    node = np.floor(u)
+    return int(node), u - node
+
+
+@inline
+def offset(frame: Frame, axis: int, node: int) -> int:
+    """What a node's index along an axis, clamped to the grid, adds to its flat index."""
+    return min(max(node, 0), frame.shape[axis] - 1) * frame.strides[axis]
+
+
+@threaded(grain=8192)
+def _lagrange(lo: int, hi: int, frame: Frame, stencil: tuple[int, ...], values: Array, x: Array, out: Array) -> None:
+    dim, width = len(frame.shape), len(stencil)
+    first = (width - 1) // 2
+    shift = 0.5 * (width % 2)  # an odd stencil is centred on the nearest node
+    weights, offsets = matrix(_ROWS, _RUN), indices(_ROWS, _RUN)
+    for start in range(lo, hi, _RUN):
+        count = min(_RUN, hi - start)
+        for a in range(dim):
+            coordinates = x[a, start : start + count]
+            for p in range(count):
+                node, s = locate(frame, a, coordinates[p] + shift * frame.h)
+                for k in range(width):
+                    numerator, denominator = 1.0, 1.0
+                    for j in range(width):
+                        if j != k:
+                            numerator *= s - shift + (first - j)
+                            denominator *= k - j
+                    weights[a * _WIDEST + k, p] = numerator / denominator
+                    offsets[a * _WIDEST + k, p] = offset(frame, a, node + k - first)
+        for channel in range(values.shape[0]):
+            field, result = values[channel], out[channel, start : start + count]
+            for p in range(count):
+                total = 0.0
+                for i in range(width):
+                    plane = 0.0
+                    for j in range(_WIDEST, _WIDEST + width):
+                        at = offsets[i, p] + offsets[j, p]
+                        if dim == 2:
+                            line = field[np.uint64(at)]
+                        else:
+                            line = 0.0
+                            for k in range(2 * _WIDEST, 2 * _WIDEST + width):
+                                line += weights[k, p] * field[np.uint64(at + offsets[k, p])]
+                        plane += weights[j, p] * line
+                    total += weights[i, p] * plane
+                result[p] = total
+
+
+def lagrange(grid: Grid, values: Array, points: Array, width: int = 2) -> Array:
+    """Interpolate ``(channels, grid.size)`` values to ``(channels, m)`` with 2 to 6 nodes per axis."""
+    x = columns(points)
+    out = np.empty((len(values), x.shape[1]))
+    _lagrange(x.shape[1], grid.frame, (0,) * width, values, x, out)
+    return out
+
+
+def overshoot(width: int, dim: int) -> float:
+    """How far Lagrange interpolation can leave its stencil's range, as a fraction of that range."""
+    lebesgue = {2: 1.0, 3: 1.25, 4: 1.25, 5: 1.4, 6: 1.4}[width]
+    return (math.pow(lebesgue, dim) - 1) / 2
+
+
+def stencil_signs(phi: Array, reach: int, excess: float) -> Array:
+    """`Field.signs` for an interpolant that reads ``reach`` cells around and overshoots by at most ``excess``."""
+    high, low = dilate(phi, reach), -dilate(-phi, reach)
+    margin = excess * (high - low)
+    return (low > margin).astype(np.int8) - (high < -margin)

@@ -1,0 +1,132 @@
+"""The project's numba settings, defined once.
+
+numba's own cache notices an edit to a kernel's file but not to its callees, and would litter site-packages.
+Here each file's kernels are cached in a user folder named by a hash of that file and all that it imports.
+"""
+
+import inspect
+import math
+import os
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import cache, wraps
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+import platformdirs
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+from numba.np.arrayobj import make_array, populate_array
+
+from lsbench.core.grid import strides_of
+from lsbench.core.sources import dependency_hash
+from lsbench.core.threads import spread
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+# Not full fastmath: NaN must propagate so that a broken run is caught, and sums must keep their order.
+_OPTIONS: dict[str, Any] = {"fastmath": {"contract", "nsz", "arcp"}, "error_model": "numpy"}
+
+
+@cache
+def cache_root() -> Path | None:
+    """``LSBENCH_CACHE_DIR`` or the user's cache folder; None if it cannot be written."""
+    root = Path(os.environ.get("LSBENCH_CACHE_DIR") or platformdirs.user_cache_dir("lsbench"))
+    try:
+        root.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=root).close()
+    except OSError:
+        return None
+    return root
+
+
+@contextmanager
+def _cache_for(function: Callable[..., Any]) -> Iterator[bool]:
+    """Point numba at the function's cache folder while it is decorated, and say whether there is one."""
+    root, before = cache_root(), numba.config.CACHE_DIR
+    if root is not None:
+        numba.config.CACHE_DIR = str(root / f"{numba.__version__}-{dependency_hash(Path(inspect.getfile(function)))}")
+    try:
+        yield root is not None
+    finally:
+        numba.config.CACHE_DIR = before
+
+
+def kernel(function: F) -> F:
+    """Compile a function that Python calls."""
+    with _cache_for(function) as cached:
+        return cast(F, numba.njit(cache=cached, nogil=True, **_OPTIONS)(function))
+
+
+def inline(function: F) -> F:
+    """Compile a helper into the kernels that call it. It cannot allocate, and so counts no references."""
+    return cast(F, numba.njit(forceinline=True, _nrt=False, no_cpython_wrapper=True, **_OPTIONS)(function))
+
+
+def threaded(grain: int) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    """Turn ``kernel(lo, hi, *args)`` into ``call(count, *args)``, which covers ``range(count)`` on all cores.
+
+    ``grain`` is the smallest number of items that is worth a thread: about 100 microseconds of work.
+    """
+
+    def decorate(function: Callable[..., None]) -> Callable[..., None]:
+        compiled = kernel(function)
+
+        @wraps(function)
+        def call(count: int, *args: Any) -> None:
+            spread(lambda lo, hi: compiled(lo, hi, *args), count, grain)
+
+        return call
+
+    return decorate
+
+
+@cache
+def callback(function: Callable[..., None], signature: Any) -> Any:
+    """Compile a function that kernels call by address, which keeps both sides cacheable."""
+    with _cache_for(function) as cached:
+        return numba.cfunc(signature, cache=cached, **_OPTIONS)(function)
+
+
+def _stack_allocator(dtype: Any) -> Any:
+    def allocate(typing_context: Any, *sizes: Any) -> Any:
+        if not all(isinstance(size, types.IntegerLiteral) for size in sizes):
+            return None
+        shape = [size.literal_value for size in sizes]
+        array_type = types.Array(dtype, len(shape), "C")
+
+        def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            data = cgutils.alloca_once(builder, context.get_data_type(dtype), size=math.prod(shape))
+            array = make_array(array_type)(context, builder)
+            extents = [cgutils.intp_t(n) for n in shape]
+            strides = [cgutils.intp_t(8 * stride) for stride in strides_of(shape)]
+            populate_array(array, data=data, shape=extents, strides=strides, itemsize=8, meminfo=None)
+            return array._getvalue()
+
+        return array_type(*sizes), generate
+
+    return allocate
+
+
+_floats, _integers = _stack_allocator(types.float64), _stack_allocator(types.int64)
+
+
+@intrinsic(prefer_literal=True)
+def vector(typing_context: Any, size: Any) -> Any:
+    """An uninitialised float array of constant size on the kernel's stack, which the compiler keeps in registers."""
+    return _floats(typing_context, size)
+
+
+@intrinsic(prefer_literal=True)
+def matrix(typing_context: Any, rows: Any, cols: Any) -> Any:
+    """As `vector`, with two axes."""
+    return _floats(typing_context, rows, cols)
+
+
+@intrinsic(prefer_literal=True)
+def indices(typing_context: Any, rows: Any, cols: Any) -> Any:
+    """As `matrix`, for integers."""
+    return _integers(typing_context, rows, cols)

@@ -1,0 +1,100 @@
+"""What a run saves on request: an animation, and fields and surfaces for NumPy and ParaView."""
+
+import base64
+import zlib
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from lsbench.config.job import Setup
+from lsbench.core import Array, Field, Grid
+from lsbench.core.grid import batches
+from lsbench.core.surface import Surface
+from lsbench.measuring import Meter
+
+FRAMES = {2: 50, 3: 25}
+
+
+def sample_grid(field: Field, grid: Grid) -> Array:
+    phi = np.empty(grid.size)
+    for batch in batches(grid.size):
+        phi[batch] = field.sample(grid.centres(np.arange(batch.start, batch.stop)))
+    return phi.reshape(grid.shape)
+
+
+def write_vti(path: Path, phi: Array, grid: Grid) -> None:
+    """VTK image data, with phi as compressed point data at the cell centres."""
+    raw = np.asarray(phi, "<f8").tobytes(order="F")
+    packed = zlib.compress(raw, 1)
+    header = np.array([1, len(raw), len(raw), len(packed)], "<u8").tobytes()
+    extent = " ".join(f"0 {n - 1}" for n in (*grid.shape, 1)[:3])
+    origin = " ".join(repr(float(x)) for x in (*(axis[0] for axis in grid.axes), 0.0)[:3])
+    path.write_text(
+        '<?xml version="1.0"?>\n<VTKFile type="ImageData" version="1.0" byte_order="LittleEndian" '
+        'header_type="UInt64" compressor="vtkZLibDataCompressor">\n'
+        f'<ImageData WholeExtent="{extent}" Origin="{origin}" Spacing="{" ".join([repr(grid.cell_size)] * 3)}">\n'
+        f'<Piece Extent="{extent}"><PointData Scalars="phi">\n<DataArray type="Float64" Name="phi" format="binary">\n'
+        f"{base64.b64encode(header).decode()}{base64.b64encode(packed).decode()}\n"
+        "</DataArray></PointData></Piece></ImageData></VTKFile>\n",
+        encoding="ascii",
+    )
+
+
+def write_ply(path: Path, surface: Surface) -> None:
+    """Binary PLY. A curve becomes a ribbon one segment high, since viewers draw only faces."""
+    vertices, faces = surface.vertices, surface.elements
+    if surface.dim == 2:
+        height = 0.0 if surface.empty else float(np.linalg.norm(np.diff(vertices[faces], axis=1), axis=2).mean())
+        a, b, count = faces[:, 0], faces[:, 1], len(vertices)
+        faces = np.vstack([np.c_[a, b, b + count], np.c_[a, b + count, a + count]])
+        vertices = np.vstack([np.c_[vertices, np.full(count, z)] for z in (0.0, height)])
+    rows = np.empty(len(faces), [("corners", "u1"), ("indices", "<i4", 3)])
+    rows["corners"], rows["indices"] = 3, faces
+    header = (
+        f"ply\nformat binary_little_endian 1.0\nelement vertex {len(vertices)}\n"
+        "property double x\nproperty double y\nproperty double z\n"
+        f"element face {len(faces)}\nproperty list uchar int vertex_indices\nend_header\n"
+    )
+    path.write_bytes(header.encode() + np.asarray(vertices, "<f8").tobytes() + rows.tobytes())
+
+
+class Exporter:
+    """An observer of the time loop that writes into the run's staged folder."""
+
+    def __init__(self, setup: Setup, folder: Path) -> None:
+        self.setup, self.folder = setup, folder
+        self.frame_steps = setup.schedule.spread(FRAMES[setup.grid.dim]) if setup.settings.save.animation else set()
+        self.frames: list[Any] = []
+
+    def __call__(self, step: int, meter: Meter) -> None:
+        if self.setup.settings.save.fields and step in self.setup.schedule.checkpoints:
+            self._save_fields(step, meter)
+        if step in self.frame_steps:
+            self._add_frame(step, meter)
+
+    def _save_fields(self, step: int, meter: Meter) -> None:
+        """phi at the very samples that measure the volume."""
+        grid, refine, method = self.setup.grid, self.setup.settings.measure.refine, self.setup.method
+        fine = Grid(grid.origin, grid.cell_size / refine, tuple(n * refine for n in grid.shape))
+        phi = sample_grid(method, fine)
+        np.savez_compressed(
+            self.folder / f"phi_{step}.npz",
+            phi=phi,
+            origin=fine.origin,
+            cell_size=fine.cell_size,
+            time=self.setup.schedule.time(step),
+            resolution=self.setup.config["resolution"],
+        )
+        write_vti(self.folder / f"phi_{step}.vti", phi, fine)
+        write_ply(self.folder / f"interface_{step}.ply", meter.interface(method))
+
+    def _add_frame(self, step: int, meter: Meter) -> None:
+        from lsbench.report.pictures import animation_frame
+
+        surface, grid = meter.interface(self.setup.method), self.setup.grid
+        title = f"{self.setup.settings.method['name']}, t = {self.setup.schedule.time(step):.2f}"
+        self.frames.append(animation_frame((surface.vertices, surface.elements), [grid.origin, grid.upper], title))
+        if step == self.setup.schedule.steps:
+            first, *rest = self.frames
+            first.save(self.folder / "animation.gif", save_all=True, append_images=rest, duration=100, loop=0)

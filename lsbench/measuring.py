@@ -1,0 +1,97 @@
+"""The metrics of a checkpoint, assembled into result columns."""
+
+from collections import OrderedDict
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from lsbench.config.schema import Measure
+from lsbench.core import Array, Field, Grid, InputError, Scenario
+from lsbench.core.exact import ExactSolution
+from lsbench.core.surface import Surface
+from lsbench.metrics.lattice import Lattice
+from lsbench.metrics.marching import interface
+from lsbench.metrics.quality import band_samples, quality
+from lsbench.metrics.region import Region, checked_sample, find_region
+from lsbench.metrics.shape import geometric_error, hausdorff, symmetric_difference
+from lsbench.metrics.volume import volume
+
+_KEPT_SAMPLES = 50_000_000
+"""References are kept between runs up to this many lattice samples in all, so that a sweep traces each once."""
+
+
+class Reference:
+    """The exact solution at one time, measured on demand."""
+
+    def __init__(self, scenario: Scenario, grid: Grid, measure: Measure, t: float) -> None:
+        self.scenario, self.grid, self.measure = scenario, grid, measure
+        self.solution = ExactSolution(grid, scenario.shape, scenario.flow, t)
+
+    @cached_property
+    def volume(self) -> float:
+        return volume(find_region(self.solution, Lattice.centred(self.grid, self.measure.refine)))
+
+    @cached_property
+    def region(self) -> Region:
+        return find_region(self.solution, Lattice.aligned(self.grid, self.measure.refine), precise=True)
+
+    @cached_property
+    def surface(self) -> Surface:
+        return interface(self.region)
+
+    @cached_property
+    def band(self) -> tuple[Array, Array]:
+        return band_samples(self.solution, self.grid, self.measure.field_samples)
+
+
+_references: OrderedDict[tuple[Any, ...], Reference] = OrderedDict()
+
+
+class Meter:
+    """Measures fields against a scenario."""
+
+    def __init__(self, scenario: Scenario, grid: Grid, measure: Measure) -> None:
+        self.scenario, self.grid, self.measure = scenario, grid, measure
+        self._centred = Lattice.centred(grid, measure.refine)
+        self.initial_volume = self.reference(0.0).volume
+        if self.initial_volume <= 0:
+            raise InputError("the shape is outside the box or too small for the samples: raise resolution or measure.refine")
+
+    def reference(self, t: float) -> Reference:
+        # A kept reference keeps its scenario alive, so the id cannot be reused.
+        key = (id(self.scenario), self.grid, self.measure.refine, self.measure.field_samples, t)
+        reference = _references.pop(key, None) or Reference(self.scenario, self.grid, self.measure, t)
+        _references[key] = reference
+        while sum(max(r.grid.size * r.measure.refine**r.grid.dim, 1e6) for r in _references.values()) > _KEPT_SAMPLES:
+            _references.popitem(last=False)
+        return reference
+
+    def volume(self, field: Field) -> float:
+        return volume(find_region(field, self._centred))
+
+    def interface(self, field: Field) -> Surface:
+        """The interface for a picture: cheaper than the one that `checkpoint` scores."""
+        return interface(find_region(field, self._centred))
+
+    def checkpoint(
+        self, field: Field, reference: Reference, measured: float, first: float | None
+    ) -> tuple[dict[str, Any], Surface]:
+        """The metric columns and the interface, given the field's volume now and at its start."""
+        region = find_region(field, reference.region.lattice, precise=True)
+        surface = interface(region)
+        row: dict[str, Any] = {
+            "volume": measured,
+            "volume_pct": 100 * measured / self.initial_volume,
+            "volume_error": abs(measured / self.initial_volume - 1),
+            "volume_drift": abs(measured / first - 1) if first else None,
+            "exact_volume_pct": 100 * reference.volume / self.initial_volume,
+            "shape_error": symmetric_difference(region, reference.region) / self.initial_volume,
+            "hausdorff": hausdorff(surface, reference.surface),
+            "geometric_error": geometric_error(region, reference.region),
+            **quality(field, surface, reference.solution, reference.surface, self.grid)._asdict(),
+        }
+        if self.measure.field_samples and len(reference.band[0]):
+            points, phi = reference.band
+            row["phi_error"] = float(np.abs(checked_sample(field, points) - phi).mean())
+        return row, surface

@@ -1,0 +1,57 @@
+"""From a setup to a published run folder."""
+
+import dataclasses
+import traceback
+from pathlib import Path
+
+from lsbench.config.job import Setup
+from lsbench.core.errors import describe
+from lsbench.export import Exporter
+from lsbench.record import Record
+from lsbench.runner import Observer, Outcome, execute, new_record
+from lsbench.store import FAILED, Store, StoredRun, write_run
+
+
+def wanted_files(setup: Setup) -> list[str]:
+    return [name for name, on in setup.settings.save if on]
+
+
+def finished(setup: Setup, store: Store) -> StoredRun | None:
+    """The stored run of this setup, if its code and inputs are unchanged and it saved all that is asked for."""
+    run = store.find(setup.run_id)
+    current = run is not None and run.record.fingerprint == setup.fingerprint
+    return run if run and current and set(wanted_files(setup)) <= set(run.record.saved) else None
+
+
+def _log(record: Record) -> str:
+    lines = [record.command, *record.notes]
+    lines += [f"step {row['step']}: t = {row['time']:g}, volume {row['volume_pct']:.6f}%" for row in record.history]
+    return "\n".join([*lines, *(f"{key}: {value:g}" for key, value in record.counters.items()), ""])
+
+
+def publish(outcome: Outcome, staged: Path, store: Store) -> StoredRun:
+    """Write a finished run, with its pictures if they are wanted."""
+    record = outcome.record
+    meshes = {step: ((a.vertices, a.elements), (b.vertices, b.elements)) for step, (a, b) in outcome.surfaces.items()}
+    write_run(staged, record, meshes, _log(record))
+    if "pictures" in record.saved:
+        from lsbench.report.pictures import draw_run
+
+        draw_run(StoredRun(staged, record))
+    return store.publish(staged, record)
+
+
+def produce(setup: Setup, store: Store, *observers: Observer) -> StoredRun:
+    """Compute and store a run. The caller holds its lock. Errors propagate, and leave earlier results alone."""
+    with store.staging(setup.run_id) as staged:
+        outcome = execute(setup, Exporter(setup, staged), *observers)
+        outcome.record.saved = wanted_files(setup)
+        return publish(outcome, staged, store)
+
+
+def record_failure(setup: Setup, store: Store, error: BaseException) -> StoredRun:
+    """Store a ``failed`` row, with the traceback in its log."""
+    record = dataclasses.replace(new_record(setup), run_id=setup.run_id + FAILED, status="failed", error=describe(error))
+    with store.staging(record.run_id) as staged:
+        write_run(staged, record, {}, _log(record) + "".join(traceback.format_exception(error)))
+        return store.publish(staged, record)

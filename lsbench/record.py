@@ -1,0 +1,98 @@
+"""What a run leaves behind, and its rows in the results table."""
+
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+COLUMNS = {
+    "run_id": "str",
+    "status": "str",
+    "method": "str",
+    "scenario": "str",
+    "resolution": "int64",
+    "dt": "float64",
+    "particles_per_cell": "float64",
+    "redistance": "str",
+    "redistance_every": "float64",
+    "step": "float64",
+    "time": "float64",
+    "volume": "float64",
+    "volume_pct": "float64",
+    "volume_error": "float64",
+    "volume_drift": "float64",
+    "exact_volume_pct": "float64",
+    "shape_error": "float64",
+    "hausdorff": "float64",
+    "step_ms": "float64",
+    "peak_memory_mb": "float64",
+    "geometric_error": "float64",
+    "gradient_error": "float64",
+    "normal_error": "float64",
+    "curvature_error": "float64",
+    "phi_error": "float64",
+    "seed": "int64",
+    "variant": "str",
+    "stale": "bool",
+    "error": "str",
+}
+
+
+@dataclass
+class Record:
+    """The content of a run folder's ``run.json``."""
+
+    run_id: str
+    config: dict[str, Any]
+    changed: dict[str, Any]
+    """The keys of the method, scenario and redistancer that differ from their config files."""
+    command: str
+    provenance: dict[str, Any]
+    box: list[list[float]]
+    fingerprint: str = ""
+    inputs: dict[str, str] = field(default_factory=dict)
+    particles_per_cell: int | None = None
+    status: str = "ok"
+    error: str = ""
+    checkpoints: list[dict[str, Any]] = field(default_factory=list)
+    history: list[dict[str, float]] = field(default_factory=list)
+    counters: dict[str, float] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+    saved: list[str] = field(default_factory=list)
+    """The ``save`` options that were on."""
+
+    @property
+    def dim(self) -> int:
+        return len(self.box[0])
+
+    def name(self, group: str) -> str:
+        return str(self.config[group]["name"])
+
+    def variant(self, *groups: str) -> str:
+        """The changed keys of these groups that have no column of their own."""
+        own = ("method.particles_per_axis" if self.particles_per_cell else "", "redistance.every")
+        keys = [key for key in sorted(self.changed) if key.partition(".")[0] in groups and key not in own]
+        return " ".join(f"{key}={self.changed[key]}" for key in keys)
+
+    def rows(self, stale: bool = False) -> list[dict[str, Any]]:
+        """One row per checkpoint; a failed run has one row, without metrics."""
+        common = {
+            "run_id": self.run_id,
+            "status": self.status,
+            "error": self.error,
+            **{group: self.name(group) for group in ("method", "scenario", "redistance")},
+            **{key: self.config[key] for key in ("resolution", "dt", "seed")},
+            "particles_per_cell": self.particles_per_cell,
+            "redistance_every": self.config["redistance"].get("every"),
+            "variant": self.variant("method", "scenario", "redistance"),
+            "stale": stale,
+        }
+        return [common | checkpoint for checkpoint in (self.checkpoints if self.status == "ok" else [{}])]
+
+
+def as_frame(rows: list[dict[str, Any]]) -> "pd.DataFrame":
+    import pandas as pd
+
+    frame = pd.DataFrame(rows, columns=list(COLUMNS)).astype(COLUMNS)
+    return frame if frame["step"].isna().any() else frame.astype({"step": "int64"})

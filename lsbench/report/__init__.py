@@ -1,0 +1,1 @@
+"""Pictures, tables and the HTML report. Everything here is built from run folders alone."""

@@ -1,0 +1,103 @@
+"""Pictures of one run."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.colors import to_rgb
+from matplotlib.figure import Figure
+from PIL import Image
+
+from lsbench.core import Array
+from lsbench.report.style import BLACK, VERMILION, line_style, save, styled
+from lsbench.store import Mesh, StoredRun
+
+Box = Sequence[Sequence[float]]
+
+EXACT_COLOUR = "#B8B8B8"
+MOST_PANELS = 4
+
+
+def _strokes(curve: Mesh) -> Array:
+    """Segments as one broken line, which draws far faster than a collection."""
+    vertices, segments = curve
+    return np.concatenate([vertices[segments], np.full((len(segments), 1, 2), np.nan)], axis=1).reshape(-1, 2).T
+
+
+def _draw_curves(axes: Axes, computed: Mesh, exact: Mesh | None, box: Box, colour: str) -> None:
+    if exact is not None:
+        axes.plot(*_strokes(exact), color=EXACT_COLOUR, linewidth=2.4, solid_capstyle="round", rasterized=True)
+    axes.plot(*_strokes(computed), color=colour, linewidth=0.8, solid_capstyle="round", rasterized=True)
+    low, high = np.array(box, dtype=float)
+    if exact is not None and len(exact[0]):
+        shown = np.vstack([exact[0], computed[0]])
+        centre, half = (shown.min(axis=0) + shown.max(axis=0)) / 2, 0.55 * np.ptp(shown, axis=0).max()
+        low, high = centre - half, centre + half
+    axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect="equal")
+
+
+def _draw_surfaces(axes: Axes, computed: Mesh, exact: Mesh | None, box: Box, colour: str, pixels: int) -> None:
+    """The computed surface in colour; where only the exact one is, a pale copy shows what was lost."""
+    from lsbench.report.shading import brightness, view_of
+
+    view = view_of(np.empty((0, 3)) if exact is None else np.vstack([exact[0], computed[0]]), box)
+    image = np.ones((pixels, pixels, 3))
+    if exact is not None:
+        shade = brightness(*exact, view, pixels)
+        image[shade > 0] = 0.68 + 0.25 * shade[shade > 0, None]
+    shade = brightness(*computed, view, pixels)
+    image[shade > 0] = shade[shade > 0, None] * (0.25 + 0.75 * np.array(to_rgb(colour)))
+    axes.imshow(np.clip(image, 0, 1), origin="lower")
+    axes.set_axis_off()
+
+
+def draw_interface(
+    axes: Axes, computed: Mesh, exact: Mesh | None, box: Box, colour: str = VERMILION, pixels: int = 800
+) -> None:
+    """A computed interface over the exact one, framed to show both; without an exact one, the whole box."""
+    if len(box[0]) == 2:
+        _draw_curves(axes, computed, exact, box, colour)
+    else:
+        _draw_surfaces(axes, computed, exact, box, colour, pixels)
+    if not len(computed[1]):
+        axes.text(0.5, 0.5, "no interface", transform=axes.transAxes, ha="center", color=BLACK)
+
+
+def draw_run(run: StoredRun) -> None:
+    """Write ``interface.png`` and ``volume.png`` into the run's folder."""
+    record = run.record
+    method, rows = record.name("method"), record.checkpoints[-MOST_PANELS:]
+    title = f"{method} on {record.name('scenario')}, resolution {record.config['resolution']}"
+    with styled():
+        figure = Figure(figsize=(5 * len(rows), 5.4))
+        figure.subplots_adjust(left=0.1 / len(rows), right=0.98, bottom=0.06, top=0.88, wspace=0.14)
+        for axes, row in zip(figure.subplots(1, len(rows), squeeze=False)[0], rows, strict=True):
+            draw_interface(axes, run.interface(row["step"]), run.interface(row["step"], exact=True), record.box)
+            axes.set_title(f"step {row['step']}: volume {row['volume_pct']:.3f}%, shape error {row['shape_error']:.1e}")
+        figure.suptitle(f"{title} (exact in grey)")
+        save(figure, run.folder / "interface.png")
+
+        figure = Figure(figsize=(6.4, 3.8))
+        axes = figure.add_axes((0.17, 0.13, 0.8, 0.78))
+        axes.plot(*series(record.history, "volume_pct"), label=method, **line_style(method))
+        axes.plot(*series(record.checkpoints, "exact_volume_pct"), "k+", markersize=10, label="exact, same measure")
+        axes.set(title=title, xlabel="time", ylabel="volume, % of initial")
+        axes.ticklabel_format(useOffset=False)
+        axes.legend(frameon=False)
+        save(figure, run.folder / "volume.png")
+
+
+def series(rows: Sequence[dict[str, Any]], column: str) -> tuple[list[float], list[float]]:
+    return [row["time"] for row in rows], [row[column] for row in rows]
+
+
+def animation_frame(computed: Mesh, box: Box, title: str) -> Image.Image:
+    with styled():
+        figure = Figure(figsize=(4.8, 4.8), dpi=100)
+        axes = figure.add_axes((0.09, 0.06, 0.87, 0.87), title=title)
+        draw_interface(axes, computed, None, box)
+        canvas = FigureCanvasAgg(figure)
+        canvas.draw()
+    return Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")

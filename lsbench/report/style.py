@@ -1,0 +1,63 @@
+"""One look for each method, everywhere. The colours are Okabe and Ito's, which colour-blind readers can tell apart."""
+
+import zlib
+from pathlib import Path
+from typing import Any
+
+import matplotlib as mpl
+from matplotlib.figure import Figure
+
+from lsbench.files import replacing
+
+ORANGE, SKY, GREEN, BLUE, VERMILION, PURPLE = "#E69F00", "#56B4E9", "#009E73", "#0072B2", "#D55E00", "#CC79A7"
+GREY, BLACK = "#777777", "#000000"
+
+_STYLES = {
+    "linear": (GREY, "-", "o"),
+    "quadratic": (SKY, "-", "o"),
+    "cubic": (BLUE, "-", "o"),
+    "bfecc": (PURPLE, "-", "o"),
+    "gals": (GREEN, "-", "o"),
+    "linear_rm": (GREY, "--", "s"),
+    "quadratic_rm": (SKY, "--", "s"),
+    "cubic_rm": (BLUE, "--", "s"),
+    "bfecc_rm": (PURPLE, "--", "s"),
+    "garmls": (GREEN, "--", "s"),
+    "pls": (ORANGE, "-.", "^"),
+    "nbflip": (GREY, "-.", "^"),
+    "pfmls": (VERMILION, "-", "D"),
+    "pfmls_restart": (VERMILION, "--", "P"),
+    "pfmls_plus": (ORANGE, "-", "*"),
+    "charmap": (GREEN, "-.", "X"),
+    "weno5": (BLUE, "-.", "v"),
+    "exact": (BLACK, ":", "+"),
+}
+
+RC: Any = {"text.parse_math": False, "font.size": 9, "axes.spines.top": False, "axes.spines.right": False}
+"""Users' labels are never read as TeX."""
+
+
+def line_style(method: str, variant: int = 0) -> dict[str, Any]:
+    """Arguments for ``plot``. A method's further variants in one figure are hollow and thinner."""
+    key = zlib.crc32(method.encode(errors="replace"))
+    own = ((BLACK, PURPLE, SKY, ORANGE, BLUE)[key % 5], (0, (4, 1, 1, 1, 1, 1)), "<>hp"[key // 5 % 4])
+    colour, dashes, marker = _STYLES.get(method, own)
+    return {
+        "color": colour,
+        "linestyle": dashes if variant < 2 else (0, (1, variant - 1)),
+        "linewidth": 0.8 if variant else 1.5,
+        "marker": marker,
+        "markersize": 5 + 1.5 * max(variant - 1, 0),
+        "markerfacecolor": "white" if variant else colour,
+    }
+
+
+def styled() -> Any:
+    """A context, or a decorator, that applies `RC`."""
+    return mpl.rc_context(RC)
+
+
+def save(figure: Figure, *paths: Path) -> None:
+    for path in paths:
+        with replacing(path) as partial:
+            figure.savefig(partial, dpi=130)

@@ -1,0 +1,82 @@
+"""Memory and time: refusing what cannot fit, and measuring what a run used."""
+
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+import numpy as np
+import psutil
+from numba.core.event import install_timer
+
+from lsbench.core import Grid, InputError, Method, Scenario
+
+_INTERPRETER = 350e6
+
+
+def memory_limit() -> float:
+    """The machine's memory in bytes, or the container's if that is less."""
+    limits = [float(psutil.virtual_memory().total)]
+    for file in ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"):
+        with suppress(OSError, ValueError):
+            limits.append(float(Path(file).read_text()))
+    return min(limits)
+
+
+def memory_estimate(method: Method, scenario: Scenario, grid: Grid, refine: int) -> float:
+    """The peak bytes of a run, from a coarse look at its shape."""
+    probe = scenario.grid(128 if grid.dim == 2 else 32)
+    near = np.count_nonzero(np.abs(scenario.shape.phi(probe.nodes)) < probe.cell_size)
+    interface_cells = max(near / 2, 1.0) * (probe.cell_size / grid.cell_size) ** (grid.dim - 1)
+    # Five regions of one bit a sample, and about 250 bytes a crossing once the interface has tripled.
+    measuring = grid.size * (24 + 5 * refine**grid.dim / 8) + 1500 * interface_cells * refine ** (grid.dim - 1)
+    return _INTERPRETER + method.memory(grid, interface_cells) + measuring
+
+
+def check_memory(method: Method, scenario: Scenario, grid: Grid, refine: int) -> None:
+    need, limit = memory_estimate(method, scenario, grid, refine), memory_limit()
+    if need > limit:
+        raise InputError(
+            f"a {' x '.join(map(str, grid.shape))} grid needs about {need / 2**30:,.1f} GiB, and this machine has "
+            f"{limit / 2**30:.1f} GiB; lower resolution or measure.refine"
+        )
+
+
+class PeakMemory:
+    """Watches the process's resident memory. The system's own peak would include earlier runs."""
+
+    def __init__(self) -> None:
+        self._process, self._done, self._peak = psutil.Process(), threading.Event(), 0
+
+    def _watch(self) -> None:
+        while not self._done.wait(0.05):
+            self.megabytes()
+
+    def megabytes(self) -> float:
+        self._peak = max(self._peak, self._process.memory_info().rss)
+        return self._peak / 2**20
+
+    def __enter__(self) -> "PeakMemory":
+        threading.Thread(target=self._watch, daemon=True).start()
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self._done.set()
+
+
+class Stopwatch:
+    """Adds up wall time, less any that numba spends compiling or loading kernels."""
+
+    def __init__(self) -> None:
+        self.seconds = 0.0
+
+    def _deduct(self, seconds: float) -> None:
+        self.seconds -= seconds
+
+    @contextmanager
+    def running(self) -> Iterator[None]:
+        with install_timer("numba:compiler_lock", self._deduct):
+            start = time.perf_counter()
+            yield
+            self.seconds += time.perf_counter() - start

@@ -1,0 +1,115 @@
+"""The time loop. The harness owns the clock and the metrics; a method only steps and samples."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from lsbench.config.job import Setup
+from lsbench.core import InputError, RunError
+from lsbench.core.errors import describe
+from lsbench.core.exact import TOLERANCE
+from lsbench.core.surface import Surface
+from lsbench.measuring import Meter
+from lsbench.provenance import provenance
+from lsbench.record import Record
+from lsbench.resources import PeakMemory, Stopwatch, check_memory
+
+DEFAULT_HISTORY = {2: 20, 3: 10}
+
+Observer = Callable[[int, Meter], None]
+"""Called with the number of steps done, from 0 on."""
+
+
+@dataclass
+class Outcome:
+    record: Record
+    surfaces: dict[int, tuple[Surface, Surface]] = field(default_factory=dict)
+    """The computed and the exact interface at each checkpoint."""
+
+
+def new_record(setup: Setup) -> Record:
+    return Record(
+        run_id=setup.run_id,
+        config=setup.config,
+        changed=setup.job.changed,
+        command=setup.job.command,
+        provenance=provenance(setup.settings.seed),
+        box=[list(setup.grid.origin), list(setup.grid.upper)],
+        fingerprint=setup.fingerprint,
+        inputs=setup.inputs,
+        particles_per_cell=setup.method.particles_per_cell(setup.grid.dim),
+        notes=list(setup.scenario.notes),
+    )
+
+
+def preflight(setup: Setup) -> None:
+    """Refuse a run that cannot fit, before anything is allocated."""
+    check_memory(setup.method, setup.scenario, setup.grid, setup.settings.measure.refine)
+
+
+class _Run:
+    def __init__(self, setup: Setup, memory: PeakMemory) -> None:
+        self.setup, self.memory = setup, memory
+        self.outcome = Outcome(new_record(setup))
+        self.stepping, self.measuring = Stopwatch(), Stopwatch()
+        with self.measuring.running():
+            self.meter = Meter(setup.scenario, setup.grid, setup.settings.measure)
+        intervals = setup.settings.measure.history or DEFAULT_HISTORY[setup.grid.dim]
+        self.measured_steps = setup.schedule.spread(intervals) | set(setup.schedule.checkpoints)
+
+    def advance(self, step: int) -> None:
+        """Take the method to the end of this step; step 0 starts it."""
+        setup, method = self.setup, self.setup.method
+        if step == 0:
+            method.start(setup.grid, setup.scenario.shape, np.random.default_rng(setup.settings.seed))
+        else:
+            t = setup.schedule.time(step - 1)
+            with self.stepping.running():
+                method.step(setup.scenario.flow, t, setup.schedule.time(step) - t)
+                if setup.redistancer is not None and step % setup.redistancer.every == 0:
+                    setup.redistancer.apply(method)
+        if not method.is_finite():
+            raise RunError("its state is NaN or infinite")
+
+    def measure(self, step: int) -> None:
+        record, method, t = self.outcome.record, self.setup.method, self.setup.schedule.time(step)
+        volume = self.meter.volume(method)
+        percent = 100 * volume / self.meter.initial_volume
+        record.history.append({"step": step, "time": t, "volume": volume, "volume_pct": percent})
+        if step in self.setup.schedule.checkpoints:
+            reference = self.meter.reference(t)
+            row, surface = self.meter.checkpoint(method, reference, volume, record.history[0]["volume"])
+            step_ms = 1e3 * self.stepping.seconds / step if step else None
+            record.checkpoints.append({"step": step, "time": t, **row, "step_ms": step_ms})
+            self.outcome.surfaces[step] = surface, reference.surface
+            if (error := reference.solution.accuracy[1]) > 100 * TOLERANCE:
+                record.notes.append(f"the exact solution at step {step} is good only to {error:.0e} of the box")
+
+    def finish(self) -> Outcome:
+        record, redistancer = self.outcome.record, self.setup.redistancer
+        for row in record.checkpoints:
+            row["peak_memory_mb"] = self.memory.megabytes()
+        counters = {**self.setup.method.counters(), **(redistancer.counters if redistancer else {})}
+        counters |= {"stepping_seconds": self.stepping.seconds, "measuring_seconds": self.measuring.seconds}
+        record.counters = {key: float(value) for key, value in counters.items()}
+        return self.outcome
+
+
+def execute(setup: Setup, *observers: Observer) -> Outcome:
+    """Run to the end, or raise `RunError` naming the step that failed."""
+    with PeakMemory() as memory:
+        run = _Run(setup, memory)
+        for step in range(setup.schedule.steps + 1):
+            try:
+                run.advance(step)
+                if step in run.measured_steps:
+                    with run.measuring.running():
+                        run.measure(step)
+            except InputError:
+                raise
+            except Exception as error:
+                raise RunError(f"{setup.settings.method['name']} failed at step {step}: {describe(error)}") from error
+            for observer in observers:
+                observer(step, run.meter)
+        return run.finish()

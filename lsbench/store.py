@@ -1,0 +1,157 @@
+"""Run folders. A folder appears whole or not at all, and ``results.csv`` is rebuilt from them."""
+
+import dataclasses
+import json
+import shutil
+import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cache, cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import yaml
+from filelock import BaseFileLock, FileLock
+from pydantic import TypeAdapter
+
+from lsbench.core import Array, InputError
+from lsbench.core.errors import describe
+from lsbench.core.sources import digest, numerical_hash
+from lsbench.files import sync, write_csv
+from lsbench.record import COLUMNS, Record
+
+FORMAT_VERSION = 1
+FAILED = "-failed"
+"""A failure is stored beside its run's folder, so that it never replaces a good result."""
+
+Mesh = tuple[Array, Array]
+"""Vertices and elements."""
+
+_RECORD = TypeAdapter(Record)
+
+
+@cache
+def _file_hash(path: str, modified: int, size: int) -> str:
+    return digest([Path(path)])
+
+
+@dataclass(eq=False)
+class StoredRun:
+    folder: Path
+    record: Record
+
+    @classmethod
+    def open(cls, folder: Path) -> "StoredRun":
+        """Read a run folder, or raise `InputError` saying what is wrong with it."""
+        try:
+            data = json.loads((folder / "run.json").read_bytes())
+            if (version := data.pop("format_version")) != FORMAT_VERSION:
+                raise InputError(f"format version {version} is unknown to this lsbench; upgrade it")
+            record = _RECORD.validate_python(data)
+            for row in record.rows():
+                [float(row.get(name) or 0) for name, kind in COLUMNS.items() if kind != "str"]
+            if record.status == "ok":
+                with zipfile.ZipFile(folder / "interfaces.npz") as archive:
+                    [archive.getinfo(f"vertices_{row['step']}.npy") for row in record.checkpoints]
+        except (OSError, ValueError, LookupError, TypeError, AttributeError, zipfile.BadZipFile) as error:
+            raise InputError(f"{folder}: damaged run folder ({describe(error).splitlines()[0]})") from None
+        return cls(folder, record)
+
+    @cached_property
+    def stale(self) -> bool:
+        """Whether lsbench's numerical code, or an input file that still exists, has changed since."""
+        for name, recorded in self.record.inputs.items():
+            if Path(name).is_file():
+                status = Path(name).stat()
+                if _file_hash(name, status.st_mtime_ns, status.st_size) != recorded:
+                    return True
+        return bool(self.record.provenance.get("source_hash") != numerical_hash())
+
+    def interface(self, step: int, exact: bool = False) -> Mesh:
+        prefix = "exact_" if exact else ""
+        with np.load(self.folder / "interfaces.npz") as archive:
+            return archive[f"{prefix}vertices_{step}"], archive[f"{prefix}elements_{step}"]
+
+
+def write_run(folder: Path, record: Record, meshes: dict[int, tuple[Mesh, Mesh]], log: str) -> None:
+    """Fill a staged folder."""
+    content = {"format_version": FORMAT_VERSION, **dataclasses.asdict(record)}
+    (folder / "run.json").write_text(json.dumps(content, indent=1), encoding="utf-8")
+    (folder / "config.yaml").write_text(yaml.safe_dump(record.config, sort_keys=False), encoding="utf-8")
+    (folder / "log.txt").write_text(log, encoding="utf-8", errors="replace")
+    if record.history:
+        write_csv(folder / "history.csv", list(record.history[0]), [row.values() for row in record.history])
+    arrays: dict[str, Any] = {}
+    for step, pair in meshes.items():
+        for prefix, (vertices, elements) in zip(("", "exact_"), pair, strict=True):
+            arrays[f"{prefix}vertices_{step}"] = vertices.astype(np.float32) if vertices.shape[1] == 3 else vertices
+            arrays[f"{prefix}elements_{step}"] = elements
+    if arrays:
+        np.savez(folder / "interfaces.npz", **arrays)
+
+
+class Store:
+    """An output folder. Several processes may share one."""
+
+    def __init__(self, root: Path) -> None:
+        self.root, self.runs = root, root / "runs"
+
+    def lock(self, name: str) -> BaseFileLock:
+        """A lock that the system releases if its process dies."""
+        (self.root / ".locks").mkdir(exist_ok=True)
+        return FileLock(self.root / ".locks" / name)
+
+    def find(self, run_id: str) -> StoredRun | None:
+        try:
+            return StoredRun.open(self.runs / run_id)
+        except InputError:
+            return None
+
+    @contextmanager
+    def staging(self, run_id: str) -> Iterator[Path]:
+        """An empty hidden folder to fill and then `publish`. The caller holds the run's lock."""
+        folder, aside = self.runs / f".{run_id}.partial", self.runs / f".{run_id}.replaced"
+        if aside.exists() and not (self.runs / run_id).exists():  # a process died between publish's two renames
+            aside.rename(self.runs / run_id)
+        shutil.rmtree(folder, ignore_errors=True)
+        folder.mkdir(parents=True)
+        try:
+            yield folder
+        finally:
+            shutil.rmtree(folder, ignore_errors=True)
+
+    def publish(self, staged: Path, record: Record) -> StoredRun:
+        for file in staged.iterdir():
+            sync(file)
+        target, aside = self.runs / record.run_id, self.runs / f".{record.run_id}.replaced"
+        shutil.rmtree(aside, ignore_errors=True)
+        if target.exists():
+            target.rename(aside)
+        try:
+            staged.rename(target)
+        finally:
+            if aside.exists() and not target.exists():
+                aside.rename(target)
+        shutil.rmtree(aside, ignore_errors=True)
+        shutil.rmtree(self.runs / (record.run_id + FAILED), ignore_errors=True)
+        return StoredRun(target, record)
+
+    def scan(self) -> tuple[list[StoredRun], list[str]]:
+        """Every readable run, and a message for each folder that is not."""
+        runs, damaged = [], []
+        for folder in sorted(self.runs.glob("[!.]*/")):
+            try:
+                runs.append(StoredRun.open(folder))
+            except InputError as error:
+                damaged.append(str(error))
+        return runs, damaged
+
+    def write_results(self) -> tuple[list[StoredRun], list[str]]:
+        """Rebuild ``results.csv``, and return what `scan` found."""
+        with self.lock("results"):
+            runs, damaged = self.scan()
+            rows = [[row.get(name) for name in COLUMNS] for run in runs for row in run.record.rows(run.stale)]
+            write_csv(self.root / "results.csv", list(COLUMNS), rows)
+        return runs, damaged

@@ -1,0 +1,1 @@
+"""Level-set methods. Each has a YAML file in ``conf/method``."""

@@ -1,0 +1,138 @@
+"""Tensor cubic Hermite interpolation, which makes the semi-Lagrangian rule GALS (Nave, Rosales and Seibold).
+
+A state is ``(channels, 2**dim, size)``. Bit a of the middle index says whether the value is differentiated along
+axis a, per cell rather than per unit length. Mixed derivatives are central differences of the stored gradient.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from lsbench.core import Array, Flow, Grid
+from lsbench.core.grid import Frame, columns, dilate
+from lsbench.core.interpolation import locate, offset, stencil_signs
+from lsbench.core.jit import indices, inline, matrix, threaded
+from lsbench.methods.schemes import Interpolant
+
+
+@inline
+def _basis(frame: Frame, a: int, x: float, weights: Array, slopes: Array, offsets: Array) -> None:
+    """Row a, entry 2 * side + derivative: that datum's weight, its weight in d/dx, and its place in a channel.
+
+    Beyond the outer nodes the field goes on linearly for a cell, which covers the wall, and is then flat.
+    """
+    node, s = locate(frame, a, x)
+    last = frame.shape[a] - 1
+    beyond = min(node + s, 0.0) + max(node + s - last, 0.0)
+    if node < 0:
+        node, s = 0, 0.0
+    elif node >= last:
+        node, s = last - 1, 1.0
+    r, scale = 1 - s, (1 / frame.h if abs(beyond) < 1.0 else 0.0)
+    weights[a, 0], weights[a, 1] = r * r * (1 + 2 * s), s * r * r + max(min(beyond, 0.0), -1.0)
+    weights[a, 2], weights[a, 3] = s * s * (1 + 2 * r), -s * s * r + min(max(beyond, 0.0), 1.0)
+    slopes[a, 0], slopes[a, 1] = -6 * s * r * scale, r * (1 - 3 * s) * scale
+    slopes[a, 2], slopes[a, 3] = 6 * s * r * scale, s * (1 - 3 * r) * scale
+    size = frame.shape[0] * frame.strides[0]
+    for k in range(4):
+        offsets[a, k] = offset(frame, a, node + (k >> 1)) + ((k & 1) << a) * size
+
+
+@threaded(grain=2048)
+def _hermite(lo: int, hi: int, frame: Frame, state: Array, x: Array, values: Array, gradients: Array | None) -> None:
+    dim = len(frame.shape)
+    w, slope, at = matrix(3, 4), matrix(3, 4), indices(3, 4)
+    for p in range(np.uint64(lo), np.uint64(hi)):
+        for a in range(dim):
+            _basis(frame, a, x[a, p], w, slope, at)
+        for channel in range(len(state)):
+            f = fx = fy = fz = 0.0
+            for i in range(4):
+                g = gy = gz = 0.0
+                for j in range(4):
+                    if dim == 2:
+                        line, line_z = state[channel, np.uint64(at[0, i] + at[1, j])], 0.0
+                    else:
+                        line = line_z = 0.0
+                        for k in range(4):
+                            datum = state[channel, np.uint64(at[0, i] + at[1, j] + at[2, k])]
+                            line, line_z = line + w[2, k] * datum, line_z + slope[2, k] * datum
+                    g, gy, gz = g + w[1, j] * line, gy + slope[1, j] * line, gz + w[1, j] * line_z
+                f, fx, fy, fz = f + w[0, i] * g, fx + slope[0, i] * g, fy + w[0, i] * gy, fz + w[0, i] * gz
+            values[channel, p] = f
+            if gradients is not None:
+                gradients[channel, 0, p], gradients[channel, 1, p] = fx, fy
+                if dim == 3:
+                    gradients[channel, 2, p] = fz
+
+
+@threaded(grain=16384)
+def _chain(lo: int, hi: int, frame: Frame, values: Array, gradients: Array, jacobian: Array | None, state: Array) -> None:
+    """Store values, and gradients carried through the traced step's Jacobian if there is one."""
+    dim = len(frame.shape)
+    for channel in range(len(state)):
+        for p in range(np.uint64(lo), np.uint64(hi)):
+            state[channel, 0, p] = values[channel, p]
+        for a in range(dim):
+            for p in range(np.uint64(lo), np.uint64(hi)):
+                total = gradients[channel, a, p]
+                if jacobian is not None:
+                    total = 0.0
+                    for b in range(dim):
+                        total += jacobian[b, a, p] * gradients[channel, b, p]
+                state[channel, 1 << a, p] = total * frame.h
+
+
+def _difference(source: Array, target: Array, axis: int) -> None:
+    """Central differences along an axis; one-sided at the walls."""
+    source, target = source.swapaxes(0, axis), target.swapaxes(0, axis)
+    np.subtract(source[2:], source[:-2], out=target[1:-1])
+    target[1:-1] *= 0.5
+    target[0], target[-1] = source[1] - source[0], source[-1] - source[-2]
+
+
+def _assemble(grid: Grid, values: Array, gradients: Array, jacobian: Array | None) -> Array:
+    state = np.empty((len(values), 1 << grid.dim, grid.size))
+    _chain(grid.size, grid.frame, np.ascontiguousarray(values), np.ascontiguousarray(gradients), jacobian, state)
+    fields = state.reshape(len(values), -1, *grid.shape)
+    for derivative in (3, 5, 6, 7)[: 1 if grid.dim == 2 else 4]:
+        axis = (derivative & -derivative).bit_length() - 1  # xy from y, xz and yz from z, xyz from yz
+        _difference(fields[:, derivative ^ 1 << axis], fields[:, derivative], 1 + axis)
+    return state
+
+
+class Hermite(Interpolant):
+    order = 4
+
+    def store(self, grid: Grid, values: Array, gradients: Callable[[], Array]) -> Array:
+        return _assemble(grid, values, gradients(), None)
+
+    def values(self, state: Array) -> Array:
+        return state[:, 0]
+
+    def sample(self, grid: Grid, state: Array, points: Array) -> Array:
+        x = columns(points)
+        values = np.empty((len(state), x.shape[1]))
+        _hermite(x.shape[1], grid.frame, state.reshape(len(state), -1), x, values, None)
+        return values
+
+    def sample_with_gradient(self, grid: Grid, state: Array, points: Array) -> tuple[Array, Array]:
+        """``(channels, m)`` values and ``(channels, dim, m)`` gradients."""
+        x = columns(points)
+        values, gradients = np.empty((len(state), x.shape[1])), np.empty((len(state), *x.shape))
+        _hermite(x.shape[1], grid.frame, state.reshape(len(state), -1), x, values, gradients)
+        return values, gradients
+
+    def pull_back(self, grid: Grid, state: Array, flow: Flow, t: float, dt: float) -> Array:
+        origins, jacobian = flow.trace_with_jacobian(grid.nodes, t + dt, -dt)
+        values, gradients = self.sample_with_gradient(grid, state, origins)
+        return _assemble(grid, values, gradients, np.ascontiguousarray(jacobian.transpose(1, 2, 0)))
+
+    def signs(self, grid: Grid, state: Array) -> Array:
+        # Per axis a derivative's weights add up to at most 1/4 in size, or 1/2 in the half cell at a wall.
+        bound = sum(0.5 ** k.bit_count() * np.abs(state[0, k]) for k in range(1, 1 << grid.dim))
+        phi, margin = state[0, 0].reshape(grid.shape), dilate(np.reshape(bound, grid.shape))
+        return np.where(-dilate(-np.abs(phi)) > margin, stencil_signs(phi, 1, 0.0), np.int8(0))
+
+
+HERMITE = Hermite()

@@ -1,0 +1,62 @@
+"""Adaptive particle control (the paper's section 3.4).
+
+In an incompressible flow |g| grows as the interface's area does. Particles are added where it has expanded.
+The paper leaves their removal to the next restart; we retire them once the interface contracts again, since
+that magnifies their interpolation error into ghost liquid.
+"""
+
+import numpy as np
+
+from lsbench.core import Array
+from lsbench.core.cells import SPLIT, populations
+from lsbench.methods.pfmls.particles import Particles
+from lsbench.methods.pfmls.reconstruction import Cloud
+from lsbench.methods.pfmls.resampling import interpolate
+
+EVERY = 4
+"""Steps between calls. An interface grows little in that time, and every change copies the particles."""
+
+TRIES = 3
+"""Candidates per sparse cell and call."""
+
+RETIRE_BELOW = 0.9
+"""The fraction of its peak |g| at which a top-up particle is retired."""
+
+
+def _length(vectors: Array) -> Array:
+    return np.sqrt(np.einsum("ij,ij->j", vectors, vectors)) + 1e-300
+
+
+def _candidates(cloud: Cloud, per_axis: int, band: float, rng: np.random.Generator) -> Array:
+    """Points a short way along the interface from particles in cells under half the seeding density.
+
+    A stretched band is far thinner than a cell, so lattice sites would mostly miss it.
+    """
+    particles, cells = cloud.particles, cloud.cells
+    counts = populations(cells).ravel()
+    sparse = np.repeat(np.flatnonzero((counts > 0) & (counts < per_axis ** len(particles.x) / 2)), TRIES)
+    chosen = cells.order[cells.start[SPLIT * sparse] + rng.integers(counts[sparse])]
+    chosen = chosen[np.abs(particles.phi[chosen]) < band / 2]
+    normal = particles.g[:, chosen] / _length(particles.g[:, chosen])
+    tangent = rng.standard_normal(normal.shape)
+    tangent -= normal * (tangent * normal).sum(axis=0)
+    stride = min(2 * cells.frame.h / per_axis, 0.8 * cloud.radius)
+    return (particles.x[:, chosen] + stride * tangent / _length(tangent)).T
+
+
+def top_up(cloud: Cloud, per_axis: int, band: float, rng: np.random.Generator) -> Particles:
+    """The cloud's particles, with gaps filled and spent top-ups retired.
+
+    A candidate is refused if it is outside the band, crowds a particle, or its neighbours disagree on its sign.
+    """
+    particles = cloud.particles
+    slope = _length(particles.g)
+    np.maximum(particles.peak, slope, out=particles.peak, where=particles.peak > 0)
+    spent = slope < RETIRE_BELOW * particles.peak
+
+    new, disputed, parent, gap = interpolate(cloud, _candidates(cloud, per_axis, band, rng), support=1.0)
+    new.peak[:] = _length(new.g) * np.maximum(particles.peak[parent] / slope[parent], 1.0)
+    welcome = (np.abs(new.phi) < band) & (gap > 0.75 * cloud.cells.frame.h / per_axis) & ~disputed & ~spent[parent]
+    if spent.any():
+        particles = particles.select(~spent)
+    return Particles.join([particles, new.select(welcome)]) if welcome.any() else particles

@@ -1,0 +1,136 @@
+"""The PFM-LS time step (the paper's algorithm 2)."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Annotated, Literal
+
+import numpy as np
+from annotated_types import Interval
+
+from lsbench.core import Array, Flow, Grid, Method, Shape
+from lsbench.core.cells import populations, sort_into_cells
+from lsbench.core.grid import dilate
+from lsbench.core.interpolation import lagrange, stencil_signs
+from lsbench.core.params import Count
+from lsbench.methods.pfmls import control
+from lsbench.methods.pfmls.particles import Particles, advect
+from lsbench.methods.pfmls.reconstruction import Cloud, reconstruct
+from lsbench.methods.pfmls.resampling import interpolate
+from lsbench.methods.seeding import PerAxis, lattice_offsets, sites
+
+DEFAULT_RADIUS = {2: 1.0, 3: 0.6}
+
+THINNEST_BAND = 0.75
+"""A restart keeps at least this many cells on each side of the interface, however steep phi has become."""
+
+
+@dataclass(eq=False)
+class PFMLS(Method):
+    """Narrow-band particles over a semi-Lagrangian background. Lengths are in cells, intervals in steps."""
+
+    particles_per_axis: PerAxis = 4
+    band: Annotated[float, Interval(ge=1, le=8)] = 2.0
+    radius: Annotated[float, Interval(ge=0.25, le=1)] | None = None
+    weights: Literal["material", "smooth"] = "material"
+    hessian: Literal["paper", "full"] = "paper"
+    adaptive: bool = True
+    long_restart: Count | None = None
+    short_restart: Count | None = None
+
+    order = 2.0
+
+    def start(self, grid: Grid, shape: Shape, rng: np.random.Generator) -> None:
+        self.grid, self.steps, self._rng = grid, 0, rng
+        self.half_width = self.band * grid.cell_size
+        self.offsets = lattice_offsets(grid, self.particles_per_axis)
+        phi = shape.phi(grid.nodes)
+        self.background = self.clipped(phi)
+        groups = []
+        for points in sites(grid, np.flatnonzero(np.abs(phi) < self.half_width + grid.cell_size), self.offsets):
+            points = points[np.abs(shape.phi(points)) < self.half_width]
+            groups.append(Particles.at(points, shape.jet(points)))
+        self.adopt(Particles.join(groups))
+
+    def clipped(self, phi: Array) -> Array:
+        """Values for the background, which is flat beyond the band so that diffusion cannot carry a sign far."""
+        ceiling = self.half_width + self.grid.cell_size
+        return np.clip(phi, -ceiling, ceiling)
+
+    def adopt(self, particles: Particles) -> None:
+        """Take these particles, where they are now, as the state."""
+        spacing = 1 / self.particles_per_axis
+        radius = self.radius or max(DEFAULT_RADIUS[self.grid.dim], min(2 * spacing, 1.0))
+        cells = sort_into_cells(self.grid, particles.x.T)
+        self.cloud = Cloud(particles, cells, radius * self.grid.cell_size, self.weights == "material")
+        self.reached = dilate(populations(cells) > 0)
+
+    def step(self, flow: Flow, t: float, dt: float) -> None:
+        grid = self.grid
+        if self._due(self.long_restart):
+            self._restart_long_map()
+        elif self._due(self.short_restart):
+            self._restart_short_map()
+        particles = self.cloud.particles
+        if self.adaptive and self._due(control.EVERY):
+            particles = control.top_up(self.cloud, self.particles_per_axis, self.half_width, self._rng)
+        advect(particles, flow, t, dt, 1e-5 * grid.cell_size if self.hessian == "full" else None)
+        self.adopt(particles)
+
+        self.background = lagrange(grid, self.background[None], flow.trace(grid.nodes, t + dt, -dt))[0]
+        near = np.flatnonzero(self.reached)
+        # Top-up particles never write to the background, where their errors would stay for good. The others write
+        # distances: phi itself can be so steep that one node inside a thin sheet would swamp those around it.
+        _, distance, share = self._particle_share(self.cloud._replace(trust=0.0), grid.nodes.T.take(near, axis=1).T)
+        self.background[near] += share * (distance - self.background[near])
+        self.steps += 1
+
+    def _due(self, interval: int | None) -> bool:
+        return interval is not None and self.steps > 0 and self.steps % interval == 0
+
+    def _particle_share(self, cloud: Cloud, points: Array) -> tuple[Array, Array, Array]:
+        """The particles' phi, the signed distance that it suggests, and its weight against the background.
+
+        The weight falls linearly from 1 to 0 over one cell at the band's edge (section 3.3).
+        """
+        phi, _, steepness = reconstruct(cloud, points)
+        phi[np.isnan(phi)] = 1e100
+        distance = phi / np.fmax(steepness, 1.0)
+        return phi, distance, np.clip(self.band + 0.5 - np.abs(distance) / self.grid.cell_size, 0.0, 1.0)
+
+    def _restart_long_map(self) -> None:
+        """Replace the particles by a fresh lattice in the band (section 4.1)."""
+        groups = []
+        for points in sites(self.grid, np.flatnonzero(self.reached), self.offsets):
+            new = interpolate(self.cloud, points).particles
+            steep = THINNEST_BAND * self.grid.cell_size * np.linalg.norm(new.g, axis=0)
+            new = new.select(np.abs(new.phi) < np.maximum(self.half_width, steep))
+            groups.append(Particles.at(new.x.T, new.jet))
+        self.adopt(Particles.join(groups))
+
+    def _restart_short_map(self) -> None:
+        """Recompute the Hessians where the particles are (section 4.1)."""
+        particles = self.cloud.particles
+        new = interpolate(self.cloud, particles.x.T).particles
+        np.copyto(particles.H, new.H, where=~np.isnan(new.phi))
+
+    def sample(self, points: Array) -> Array:
+        phi, _, share = self._particle_share(self.cloud, points)
+        return share * phi + (1 - share) * lagrange(self.grid, self.background[None], points)[0]
+
+    def signs(self) -> Array:
+        return np.where(self.reached, np.int8(0), stencil_signs(self.background.reshape(self.grid.shape), 1, 0.0))
+
+    def is_finite(self) -> bool:
+        particles = self.cloud.particles
+        return bool(np.isfinite(self.background.sum() + particles.x.sum() + particles.g.sum()))
+
+    def memory(self, grid: Grid, interface_cells: float) -> float:
+        particles = 2 * self.band * interface_cells * self.particles_per_axis**grid.dim
+        return 8.0 * (6 + 2 * grid.dim) * grid.size + 8.0 * 3 * (2 + 3 * grid.dim + 2 * grid.dim**2) * particles
+
+    def particles_per_cell(self, dim: int) -> int:
+        return int(self.particles_per_axis**dim)
+
+    def counters(self) -> Mapping[str, float]:
+        particles = self.cloud.particles
+        return {"particles": len(particles.phi), "top_up_particles": int(np.count_nonzero(particles.peak))}

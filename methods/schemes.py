@@ -1,0 +1,64 @@
+"""Grid schemes: an interpolant times an advection rule.
+
+Both work on *state* arrays whose first axis is the channel, so one scheme moves a level set (one channel) or a
+reference map (one per axis).
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+
+from lsbench.core import Array, Flow, Grid
+from lsbench.core.interpolation import lagrange, overshoot, stencil_signs
+
+
+class Interpolant(ABC):
+    """How node data is stored and read."""
+
+    order: int
+
+    def store(self, grid: Grid, values: Array, gradients: Callable[[], Array]) -> Array:
+        """The state for ``(channels, size)`` values. ``gradients`` gives ``(channels, dim, size)`` if asked."""
+        return values
+
+    def values(self, state: Array) -> Array:
+        """The ``(channels, size)`` values at the nodes."""
+        return state
+
+    @abstractmethod
+    def sample(self, grid: Grid, state: Array, points: Array) -> Array:
+        """``(channels, m)`` values."""
+
+    def pull_back(self, grid: Grid, state: Array, flow: Flow, t: float, dt: float) -> Array:
+        """The state at ``t + dt``: read where each node was at ``t``."""
+        return self.sample(grid, state, flow.trace(grid.nodes, t + dt, -dt))
+
+    @abstractmethod
+    def signs(self, grid: Grid, state: Array) -> Array:
+        """`Field.signs` of the first channel."""
+
+
+class Lagrange(Interpolant):
+    """Tensor Lagrange interpolation through ``width`` nodes an axis, without a limiter."""
+
+    def __init__(self, width: int) -> None:
+        self.order = self.width = width
+
+    def sample(self, grid: Grid, state: Array, points: Array) -> Array:
+        return lagrange(grid, state, points, self.width)
+
+    def signs(self, grid: Grid, state: Array) -> Array:
+        return stencil_signs(state[0].reshape(grid.shape), self.width // 2, overshoot(self.width, grid.dim))
+
+
+Rule = Callable[[Interpolant, Grid, Array, Flow, float, float], Array]
+"""Advances a state from ``t`` by ``dt``."""
+
+
+def semi_lagrangian(interpolant: Interpolant, grid: Grid, state: Array, flow: Flow, t: float, dt: float) -> Array:
+    return interpolant.pull_back(grid, state, flow, t, dt)
+
+
+def maccormack(interpolant: Interpolant, grid: Grid, state: Array, flow: Flow, t: float, dt: float) -> Array:
+    """Selle's two-pass form of BFECC, without a limiter: half the round trip's error corrects the step."""
+    forward = interpolant.pull_back(grid, state, flow, t, dt)
+    return forward + (state - interpolant.pull_back(grid, forward, flow, t + dt, -dt)) / 2

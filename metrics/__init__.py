@@ -1,0 +1,1 @@
+"""Measures of a level set, alone or against the exact solution."""

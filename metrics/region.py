@@ -1,0 +1,146 @@
+"""A level set reduced to what the metrics need: a bit per lattice sample, and where each edge is crossed.
+
+Every sample counts, so a sheet thinner than a grid cell is seen down to the lattice's spacing. A sample is
+inside when phi < 0; an exact zero is outside.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from lsbench.core import Array, Field, RunError
+from lsbench.core.grid import batches
+from lsbench.metrics.lattice import Lattice
+
+
+@dataclass(frozen=True, eq=False)
+class Region:
+    lattice: Lattice
+    bits: Array
+    """Whether each sample is inside, packed layer by layer."""
+    edges: Array
+    """The crossed edges, sorted, each as ``dim * (its lower sample) + axis``."""
+    wet: Array
+    """For each of them, the fraction of its length that is inside."""
+
+    def crossings(self) -> Array:
+        """The point where the interface crosses each edge."""
+        inner, outer = _ends(self.lattice, self.bits, self.edges)
+        return inner + self.wet[:, None] * (outer - inner)
+
+    def __or__(self, other: "Region") -> "Region":
+        return self._combine(other, self.bits | other.bits, np.fmax)
+
+    def __and__(self, other: "Region") -> "Region":
+        return self._combine(other, self.bits & other.bits, np.fmin)
+
+    def _combine(self, other: "Region", bits: Array, choose: np.ufunc) -> "Region":
+        edges = np.union1d(self.edges, other.edges)
+        wet = np.full(len(edges), np.nan)
+        wet[np.searchsorted(edges, self.edges)] = self.wet
+        theirs = np.searchsorted(edges, other.edges)
+        wet[theirs] = choose(wet[theirs], other.wet)
+        lower, upper = _samples(self.lattice, edges)
+        crossed = _inside(self.lattice, bits, lower) != _inside(self.lattice, bits, upper)
+        return Region(self.lattice, bits, edges[crossed], wet[crossed])
+
+
+def blocks(lattice: Lattice, bits: Array) -> Iterator[tuple[slice, Array]]:
+    """Each slab that holds anything, unpacked to 0 and 1, with the next slab's first layer."""
+    for slab in lattice.slabs():
+        packed = bits[slab.start : slab.stop + 1]
+        if packed.any():
+            yield slab, np.unpackbits(packed, axis=1, count=lattice.strides[0]).reshape(-1, *lattice.shape[1:])
+
+
+def _samples(lattice: Lattice, edges: Array) -> tuple[Array, Array]:
+    lower, axis = np.divmod(edges, len(lattice.shape))
+    return lower, lower + np.array(lattice.strides)[axis]
+
+
+def _inside(lattice: Lattice, bits: Array, samples: Array) -> Array:
+    layer, within = np.divmod(samples, lattice.strides[0])
+    return (bits[layer, within >> 3] >> (7 - (within & 7))) & 1
+
+
+def _ends(lattice: Lattice, bits: Array, edges: Array) -> tuple[Array, Array]:
+    """The inside and the outside end of each edge."""
+    lower, upper = _samples(lattice, edges)
+    inner = np.where(_inside(lattice, bits, lower), lower, upper)
+    return lattice.points(inner), lattice.points(lower + upper - inner)
+
+
+def checked_sample(field: Field, points: Array) -> Array:
+    """``field.sample``, refused unless it gives one finite number a point."""
+    phi = np.asarray(field.sample(points), dtype=float)
+    if phi.shape != (len(points),):
+        raise RunError(f"sample() returned shape {phi.shape} for {len(points)} points, not ({len(points)},)")
+    if not np.isfinite(phi).all():
+        raise RunError("phi is NaN or infinite")
+    return phi
+
+
+def _classify(field: Field, lattice: Lattice) -> Array:
+    signs = field.signs()
+    if signs is None:
+        signs = np.zeros(lattice.grid.shape, np.int8)
+    owners = [lattice.owners(a, axis) for a, axis in enumerate(lattice.axes)]
+    bits = np.empty((lattice.shape[0], (lattice.strides[0] + 7) // 8), np.uint8)
+    for slab in lattice.slabs():
+        rows = owners[0][slab]
+        known = signs[rows[0] : rows[-1] + 1]
+        for a in range(len(owners) - 1, 0, -1):
+            known = known.take(owners[a], axis=a)
+        known = known[rows - rows[0]].ravel()
+        inside, open_ = known < 0, np.flatnonzero(known == 0)
+        for batch in batches(len(open_), 1 << 16):
+            points = lattice.points(open_[batch] + slab.start * lattice.strides[0])
+            inside[open_[batch]] = checked_sample(field, points) < 0
+        bits[slab] = np.packbits(inside.reshape(len(rows), -1), axis=1)
+    return bits
+
+
+def _crossed_edges(lattice: Lattice, bits: Array) -> Array:
+    dim, found = len(lattice.shape), [np.empty(0, np.int64)]
+    for slab, inside in blocks(lattice, bits):
+        flat, count = inside.ravel(), (slab.stop - slab.start) * lattice.strides[0]
+        for a, (stride, length) in enumerate(zip(lattice.strides, lattice.shape, strict=True)):
+            ahead = flat[stride : stride + count]
+            lower = np.flatnonzero(flat[: len(ahead)] != ahead) + slab.start * lattice.strides[0]
+            found.append(lower[lower // stride % length < length - 1] * dim + a)
+    return np.sort(np.concatenate(found))
+
+
+def _roots(field: Field, inner: Array, outer: Array, iterations: int) -> Array:
+    """Where phi vanishes between each pair of points: linear interpolation, refined by the Illinois method."""
+    a, b = np.zeros(len(inner)), np.ones(len(inner))
+    fa, fb = np.minimum(checked_sample(field, inner), -1e-300), np.maximum(checked_sample(field, outer), 0.0)
+    roots = fa / (fa - fb)
+    active = np.arange(len(inner))
+    for _ in range(iterations):
+        if not len(active):
+            break
+        c = roots[active]
+        fc = checked_sample(field, inner[active] + c[:, None] * (outer[active] - inner[active]))
+        same_side = (fc < 0) == (fb < 0)
+        a, fa = np.where(same_side, a, b), np.where(same_side, fa / 2, fb)
+        b, fb = c, fc
+        roots[active] = b + (a - b) * np.divide(fb, fb - fa, out=np.zeros_like(fb), where=fb != fa)
+        moving = np.abs(roots[active] - c) > 1e-7
+        active, a, b, fa, fb = (array[moving] for array in (active, a, b, fa, fb))
+    return roots
+
+
+def find_region(field: Field, lattice: Lattice, precise: bool = False) -> Region:
+    """Sample a field, in blocks.
+
+    Crossings are interpolated linearly, as in marching cubes. If ``precise`` they are the field's true roots, so
+    that they depend on its zero set alone and not on how steep it is.
+    """
+    bits = _classify(field, lattice)
+    edges = _crossed_edges(lattice, bits)
+    wet = np.empty(len(edges))
+    for batch in batches(len(edges)):
+        wet[batch] = _roots(field, *_ends(lattice, bits, edges[batch]), iterations=20 if precise else 0)
+    return Region(lattice, bits, edges, wet)

@@ -1,0 +1,14 @@
+"""Shapes and flows, and the ``kind`` names that scenario files use for them."""
+
+KINDS = {
+    "ball": "lsbench.scenarios.shapes.Ball",
+    "box": "lsbench.scenarios.shapes.Cuboid",
+    "union": "lsbench.scenarios.shapes.Union",
+    "intersection": "lsbench.scenarios.shapes.Intersection",
+    "difference": "lsbench.scenarios.shapes.Difference",
+    "translation": "lsbench.scenarios.flows.Translation",
+    "rotation": "lsbench.scenarios.flows.Rotation",
+    "swirl": "lsbench.scenarios.flows.Swirl",
+    "vortex": "lsbench.scenarios.flows.Vortex",
+    "enright": "lsbench.scenarios.flows.Enright",
+}
