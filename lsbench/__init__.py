@@ -9,12 +9,13 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from lsbench.api import Result, run
     from lsbench.core import Flow, Grid, InputError, LsbenchError, Method, RunError, Scenario, Shape
+    from lsbench.methods.redistance.arrays import redistance
 
 __version__ = "0.1.0"
 
-__all__ = ["Flow", "Grid", "InputError", "LsbenchError", "Method", "Result", "RunError", "Scenario", "Shape", "run"]
+__all__ = ["Flow", "Grid", "InputError", "LsbenchError", "Method", "Result", "RunError", "Scenario", "Shape", "redistance", "run"]
 
-_HOMES = {"Result": "lsbench.api", "run": "lsbench.api"}
+_HOMES = {"Result": "lsbench.api", "run": "lsbench.api", "redistance": "lsbench.methods.redistance.arrays"}
 
 
 def __getattr__(name: str) -> Any:

@@ -136,3 +136,16 @@ class Hermite(Interpolant):
 
 
 HERMITE = Hermite()
+
+
+def difference_gradient(grid: Grid, phi: Array, order: int = 4) -> Array:
+    """The gradient ``(size, dim)`` of node values, by central differences of order 2 or 4; lower at the walls."""
+    field, gradient = phi.reshape(grid.shape), np.empty((grid.dim, *grid.shape))
+    for a in range(grid.dim):
+        _difference(field, gradient[a], a)
+        if order == 4 and grid.shape[a] >= 5:
+            slope = gradient[a].swapaxes(0, a)
+            slope[0], slope[-1] = 2 * slope[0] - slope[1], 2 * slope[-1] - slope[-2]
+            slope[2:-2] -= (slope[3:-1] - 2 * slope[2:-2] + slope[1:-3]) / 6
+    gradient /= grid.cell_size
+    return gradient.reshape(grid.dim, -1).T

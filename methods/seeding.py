@@ -21,3 +21,8 @@ def sites(grid: Grid, cells: Array, offsets: Array) -> Iterator[Array]:
     """The points at these offsets in each of these cells (flat indices), in at least one batch."""
     for batch in batches(max(len(cells), 1), BATCH // (4 * len(offsets))):
         yield (grid.centres(cells[batch]).T[:, :, None] + offsets.T[:, None, :]).reshape(grid.dim, -1).T
+
+
+def scatter(grid: Grid, cells: Array, rng: np.random.Generator) -> Array:
+    """One uniformly random point in each listed cell; list a cell as often as it needs points."""
+    return (grid.centres(cells).T + (rng.random((grid.dim, len(cells))) - 0.5) * grid.cell_size).T

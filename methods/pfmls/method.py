@@ -15,7 +15,7 @@ from lsbench.core.params import Count
 from lsbench.methods.pfmls import control
 from lsbench.methods.pfmls.particles import Particles, advect
 from lsbench.methods.pfmls.reconstruction import Cloud, reconstruct
-from lsbench.methods.pfmls.resampling import interpolate
+from lsbench.methods.pfmls.resampling import interpolate, refresh_hessians
 from lsbench.methods.seeding import PerAxis, lattice_offsets, sites
 
 DEFAULT_RADIUS = {2: 1.0, 3: 0.6}
@@ -69,7 +69,7 @@ class PFMLS(Method):
         if self._due(self.long_restart):
             self._restart_long_map()
         elif self._due(self.short_restart):
-            self._restart_short_map()
+            refresh_hessians(self.cloud)
         particles = self.cloud.particles
         if self.adaptive and self._due(control.EVERY):
             particles = control.top_up(self.cloud, self.particles_per_axis, self.half_width, self._rng)
@@ -106,12 +106,6 @@ class PFMLS(Method):
             new = new.select(np.abs(new.phi) < np.maximum(self.half_width, steep))
             groups.append(Particles.at(new.x.T, new.jet))
         self.adopt(Particles.join(groups))
-
-    def _restart_short_map(self) -> None:
-        """Recompute the Hessians where the particles are (section 4.1)."""
-        particles = self.cloud.particles
-        new = interpolate(self.cloud, particles.x.T).particles
-        np.copyto(particles.H, new.H, where=~np.isnan(new.phi))
 
     def sample(self, points: Array) -> Array:
         phi, _, share = self._particle_share(self.cloud, points)

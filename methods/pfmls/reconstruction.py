@@ -23,9 +23,10 @@ TOP_UP_REACH = 0.5
 
 WITNESS = 0.1
 """A sign needs a neighbour whose own phi has it, or is within this many cells of zero. Otherwise an extrapolation
-has crossed zero, and would be a speck of ghost liquid. Only close neighbours count, if there are enough of them."""
+has crossed zero, and would be a speck of ghost liquid. Where close neighbours dispute the sign, only they count."""
 
 _CLOSE, _ENOUGH = 0.6, 4
+_INSIDE, _OUTSIDE = 1, 2
 
 
 class Cloud(NamedTuple):
@@ -100,19 +101,22 @@ def _reconstruct(lo: int, hi: int, cloud: Cloud, points: Array, out: Samples) ->
         for a in range(dim):
             x[a], slope[a] = points[a, q], 0.0
         total = value = steepness = 0.0
-        close = close_signs = all_signs = 0
+        close = close_signs = close_guesses = all_signs = 0
         for k in range(neighbours(cloud.cells, x, cloud.radius, found)):
             p = cloud.cells.order[found[k]]
             near, stretched = separation(cloud, found[k], x, d)
             w = weight(cloud, p, near, stretched)
-            total, value = total + w, value + w * expand(dim, particles, p, d, predicted)
-            signs = (particles.phi[p] < margin) + 2 * (particles.phi[p] > -margin)
+            guess = expand(dim, particles, p, d, predicted)
+            total, value = total + w, value + w * guess
+            signs = _INSIDE * (particles.phi[p] < margin) + _OUTSIDE * (particles.phi[p] > -margin)
             is_close = near < _CLOSE**2
             close, close_signs, all_signs = close + is_close, close_signs | signs * is_close, all_signs | signs
+            close_guesses |= (_INSIDE if guess < 0.0 else _OUTSIDE) * is_close
             for a in range(dim):
                 slope[a] += w * predicted[a]
                 steepness += w * particles.g[a, p] ** 2
-        witnessed = (close_signs if close >= _ENOUGH else all_signs) & (1 if value < 0.0 else 2)
+        disputed = close >= _ENOUGH and close_guesses == _INSIDE | _OUTSIDE
+        witnessed = (close_signs if disputed else all_signs) & (_INSIDE if value < 0.0 else _OUTSIDE)
         out.phi[q] = value / total if total > 0.0 and witnessed else np.nan
         out.steepness[q] = np.sqrt(steepness / total)
         for a in range(dim):

@@ -126,3 +126,19 @@ def interpolate(cloud: Cloud, points: Array, support: float = 0.5) -> Offspring:
     out.particles.x[:] = points.T
     _interpolate(count, cloud, support, out)
     return out
+
+
+@threaded(grain=256)
+def _refresh(lo: int, hi: int, cloud: Cloud) -> None:
+    particles, x = cloud.particles, vector(3)
+    found = np.empty(len(particles.phi) + 1, np.uint32)
+    for slot in range(lo, hi):
+        for a in range(len(cloud.cells.frame.shape)):
+            x[a] = cloud.cells.x[a, slot]
+        count = neighbours(cloud.cells, x, cloud.radius, found)
+        _refit_hessian(cloud, found[:count], x, particles, cloud.cells.order[slot])
+
+
+def refresh_hessians(cloud: Cloud) -> None:
+    """The short map's restart: recompute every Hessian, in place, from the gradients around it."""
+    _refresh(len(cloud.particles.phi), cloud)

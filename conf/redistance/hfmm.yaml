@@ -1,0 +1,3 @@
+_target_: lsbench.methods.redistance.grid_schemes.HFMM
+description: First-order fast marching, for grid methods
+every: 12

@@ -1,0 +1,3 @@
+_target_: lsbench.methods.redistance.grid_schemes.HNewton
+description: Closest points on the Hermite interpolant, for grid methods
+every: 12

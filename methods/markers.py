@@ -1,0 +1,76 @@
+"""What PLS and NBFLIP share: a linear grid level set, redistanced every step, and spheres around markers."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from lsbench.core import Array, Flow, Grid, Method
+from lsbench.core.grid import Frame, columns
+from lsbench.core.interpolation import lagrange, locate, stencil_signs
+from lsbench.core.jit import indices, kernel, matrix
+from lsbench.methods.redistance.fast_marching import fast_march
+from lsbench.methods.seeding import PerAxis
+
+MARCHED_CELLS = 8
+"""Fast marching stops this far out: well beyond the particles, so that no result depends on it."""
+
+
+@kernel
+def _stamp(frame: Frame, stencil: tuple[int, ...], x: Array, radii: Array, phi: Array) -> None:
+    dim, width = len(frame.shape), len(stencil)
+    squares, offsets = matrix(3, 4), indices(3, 4)
+    for p in range(x.shape[1]):
+        for a in range(dim):
+            below, s = locate(frame, a, x[a, p])
+            for k in range(width):
+                node = below + k + 1 - width // 2
+                exists = 0 <= node < frame.shape[a]
+                squares[a, k] = ((node - below - s) * frame.h) ** 2 if exists else np.inf
+                offsets[a, k] = node * frame.strides[a] if exists else 0
+        for i in range(width):
+            for j in range(width):
+                for k in range(width if dim == 3 else 1):
+                    at = np.uint64(offsets[0, i] + offsets[1, j] + (offsets[2, k] if dim == 3 else 0))
+                    squared = squares[0, i] + squares[1, j] + (squares[2, k] if dim == 3 else 0.0)
+                    reach = phi[at] + radii[p]
+                    if reach > 0.0 and squared < reach * reach:
+                        phi[at] = np.sqrt(squared) - radii[p]
+
+
+def unite_spheres(grid: Grid, phi: Array, centres: Array, radii: Array, width: int) -> Array:
+    """Lower ``phi``, in place, to each sphere's level set on the ``width`` (2 or 4) nodes an axis around it."""
+    _stamp(grid.frame, (0,) * width, columns(centres), radii, phi)
+    return phi
+
+
+@dataclass(eq=False)
+class MarkerMethod(Method):
+    particles_per_axis: PerAxis = 4
+
+    def _begin(self, grid: Grid, phi: Array, markers: Array) -> None:
+        self.grid, self.phi, self.markers = grid, np.array(phi, dtype=float), markers
+
+    def _advect(self, flow: Flow, t: float, dt: float) -> None:
+        self.phi = self.sample(flow.trace(self.grid.nodes, t + dt, -dt))
+        self.markers = flow.trace(self.markers, t, dt)
+
+    def _redistance(self) -> None:
+        h = self.grid.cell_size
+        self.phi = fast_march(self.phi.reshape(self.grid.shape), h, MARCHED_CELLS * h).ravel()
+
+    def sample(self, points: Array) -> Array:
+        return lagrange(self.grid, self.phi[None], points)[0]
+
+    def signs(self) -> Array:
+        return stencil_signs(self.phi.reshape(self.grid.shape), 1, 0.0)
+
+    def memory(self, grid: Grid, interface_cells: float) -> float:
+        markers = 6 * interface_cells * self.particles_per_cell(grid.dim)
+        return 8.0 * (7 + 2 * grid.dim) * grid.size + 8.0 * (5 + 3 * grid.dim) * markers
+
+    def particles_per_cell(self, dim: int) -> int:
+        return int(self.particles_per_axis**dim)
+
+    def counters(self) -> Mapping[str, float]:
+        return {"particles": len(self.markers)}

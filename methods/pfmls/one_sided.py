@@ -1,0 +1,65 @@
+"""The reconstruction as redistancing reads it.
+
+A mean of tangent planes lies below a convex kink, so the plain reconstruction thickens a film and grows horns on a
+corner, a little at each reading. Redistancing reads it hundreds of times, and needs two safeguards: particles
+across a kink have no vote, and phi keeps within the slope that its neighbours allow.
+"""
+
+import numpy as np
+
+from lsbench.core import Array
+from lsbench.core.cells import neighbours
+from lsbench.core.grid import columns
+from lsbench.core.jit import threaded, vector
+from lsbench.methods.pfmls.reconstruction import Cloud, expand, separation, weight
+
+_SLACK = 1.05
+"""phi was a distance at the last redistancing, so it changes by at most |T d|. This allows for T's own change."""
+
+_BOUNDS_WITHIN = 0.5
+"""In cells."""
+
+
+@threaded(grain=256)
+def _reconstruct(lo: int, hi: int, cloud: Cloud, points: Array, phi: Array, gradient: Array) -> None:
+    dim, particles = len(cloud.cells.frame.shape), cloud.particles
+    found = np.empty(len(particles.phi) + 1, np.uint32)
+    votes = np.empty((len(particles.phi), 5))  # a predicted gradient, phi and their weight
+    x, d, slope = vector(3), vector(3), vector(3)
+    for q in range(lo, hi):
+        for a in range(dim):
+            x[a], slope[a] = points[a, q], 0.0
+        count = neighbours(cloud.cells, x, cloud.radius, found)
+        leader, floor, ceiling = 0, -np.inf, np.inf
+        for k in range(count):
+            p = cloud.cells.order[found[k]]
+            near, stretched = separation(cloud, found[k], x, d)
+            votes[k, 3], votes[k, 4] = expand(dim, particles, p, d, votes[k]), weight(cloud, p, near, stretched)
+            leader = k if votes[k, 4] > votes[leader, 4] else leader
+            if near * cloud.radius**2 < (_BOUNDS_WITHIN * cloud.cells.frame.h) ** 2:
+                steepness = 0.0
+                for a in range(dim):
+                    steepness += particles.g[a, p] ** 2
+                change = _SLACK * cloud.radius * np.sqrt(max(stretched, steepness * near))
+                floor, ceiling = max(floor, particles.phi[p] - change), min(ceiling, particles.phi[p] + change)
+        total = value = 0.0
+        for k in range(count):
+            shared = own = other = 0.0
+            for a in range(dim):
+                shared += votes[k, a] * votes[leader, a]
+                own, other = own + votes[k, a] ** 2, other + votes[leader, a] ** 2
+            w = votes[k, 4] * (max(shared, 0.0) ** 2 / (own * other + 1e-300)) ** 4
+            total, value = total + w, value + w * votes[k, 3]
+            for a in range(dim):
+                slope[a] += w * votes[k, a]
+        phi[q] = min(max(value / total, floor), ceiling) if total > 0.0 else np.nan
+        for a in range(dim):
+            gradient[a, q] = slope[a] / total
+
+
+def reconstruct_one_sided(cloud: Cloud, points: Array) -> tuple[Array, Array]:
+    """phi ``(m,)`` and its gradient ``(m, dim)``; NaN where no particle is in reach."""
+    x = columns(points)
+    phi, gradient = np.empty(x.shape[1]), np.empty_like(x)
+    _reconstruct(len(phi), cloud, x, phi, gradient)
+    return phi, gradient.T

@@ -1,0 +1,1 @@
+"""Ways to restore |grad phi| = 1."""

@@ -1,0 +1,119 @@
+"""First-order fast marching, in 2D and 3D.
+
+Nodes leave a ring of narrow buckets rather than a heap, which costs O(1) each. One that improves after it has
+left goes back in, so the result is exactly that of marching in strict order. Inside and outside are independent,
+and march on a thread each.
+"""
+
+import math
+
+import numpy as np
+
+from lsbench.core import Array
+from lsbench.core.grid import strides_of
+from lsbench.core.jit import inline, kernel, threaded
+
+_PER_CELL = 4
+_RING = 8
+_FIXED, _IDLE = -2, -1
+
+
+@kernel
+def _first_layer(strides: tuple[int, ...], phi: Array, distance: Array) -> None:
+    """Nodes beside a sign change get their distance, in cells, to the plane through their edges' crossings."""
+    for node in range(strides[0], len(phi) - strides[0]):
+        here, total = phi[node], 0.0
+        for stride in strides:
+            steepest = 0.0
+            for there in (phi[np.uint64(node - stride)], phi[np.uint64(node + stride)]):
+                if (there < 0.0 < here) or (here < 0.0 < there):
+                    steepest = max(steepest, 1 - there / here)
+            total += steepest * steepest
+        if here == 0.0:
+            distance[node] = 0.0
+        elif total > 0.0:
+            distance[node] = 1 / np.sqrt(total)
+
+
+@inline
+def _upwind(strides: tuple[int, ...], distance: Array, node: int) -> float:
+    """Solve |grad d| = 1 at a node from its smaller neighbour on each axis."""
+    a = min(distance[np.uint64(node - strides[0])], distance[np.uint64(node + strides[0])])
+    b = min(distance[np.uint64(node - 1)], distance[np.uint64(node + 1)])
+    a, b = min(a, b), max(a, b)
+    c = np.inf
+    if len(strides) == 3:
+        c = min(distance[np.uint64(node - strides[1])], distance[np.uint64(node + strides[1])])
+        a, b, c = min(a, c), min(max(a, c), b), max(b, c)
+    b, c = b - a, c - a
+    if b >= 1.0:
+        return a + 1.0
+    if c * c + (c - b) ** 2 >= 1.0:
+        return a + (b + np.sqrt(2 - b * b)) / 2
+    return a + (b + c + np.sqrt((b + c) ** 2 - 3 * (b * b + c * c - 1))) / 3
+
+
+@threaded(grain=1)
+def _march(lo: int, hi: int, strides: tuple[int, ...], phi: Array, limit: float, distance: Array, state: Array) -> None:
+    """``state`` says which bucket a node waits in. Side 0 is outside."""
+    ring, sizes = np.empty((_RING + 1, len(phi)), np.uint32), np.zeros(_RING, np.int64)
+    batch = ring[_RING]
+    for side in range(lo, hi):
+        sign = 1.0 - 2 * side
+        count, bucket, waiting = 0, 0, 0
+        for node in range(len(phi)):
+            if state[node] == _FIXED and sign * phi[node] >= 0.0:
+                batch[count], count = node, count + 1
+        while True:
+            for k in range(count):
+                node = np.int64(batch[k])
+                if state[node] != _FIXED:
+                    state[node] = _IDLE
+                for stride in strides:
+                    for other in (np.uint64(node - stride), np.uint64(node + stride)):
+                        if not sign * phi[other] > 0.0 or distance[other] <= distance[node] or state[other] == _FIXED:
+                            continue
+                        value = _upwind(strides, distance, np.int64(other))
+                        if value < min(distance[other] - 1e-13, limit):
+                            distance[other] = value
+                            if state[other] == _IDLE:
+                                slot = min(max(int(value * _PER_CELL), bucket), bucket + _RING - 1) % _RING
+                                ring[slot, sizes[slot]], state[other] = other, slot
+                                sizes[slot] += 1
+                                waiting += 1
+            if not waiting:
+                break
+            while not sizes[bucket % _RING]:
+                bucket += 1
+            count, sizes[bucket % _RING] = sizes[bucket % _RING], 0
+            waiting -= count
+            for k in range(count):
+                batch[k] = ring[bucket % _RING, k]
+
+
+def _padded(values: Array, fill: float) -> Array:
+    """A flat copy with one more node on every side, so that kernels need no test for the walls."""
+    out = np.full([n + 2 for n in values.shape], fill)
+    out[(slice(1, -1),) * values.ndim] = values
+    return out.ravel()
+
+
+def fast_march(phi: Array, h: float, band: float | None = None, known: tuple[Array, Array] | None = None) -> Array:
+    """The signed distance to the zero set of ``phi``, clipped to ``band`` (by default the box's diagonal).
+
+    ``known`` gives the flat indices and distances of nodes that are already right. No sign ever changes.
+    """
+    shape = [n + 2 for n in phi.shape]
+    strides, padded = strides_of(shape), _padded(phi, np.nan)
+    limit = math.hypot(*phi.shape) if band is None else band / h
+    distance = np.full(len(padded), np.inf)
+    _first_layer(strides, padded, distance)
+    if known is not None:
+        nodes, values = known
+        distance.reshape(shape)[tuple(index + 1 for index in np.unravel_index(nodes, phi.shape))] = np.abs(values) / h
+    state = np.where(distance < np.inf, np.int8(_FIXED), np.int8(_IDLE))
+    _march(2, strides, padded, limit, distance, state)
+    result = np.clip(distance.reshape(shape)[(slice(1, -1),) * phi.ndim], 1e-300 / h, limit)
+    result *= h
+    result *= np.sign(phi)
+    return result

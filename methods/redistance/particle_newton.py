@@ -1,0 +1,153 @@
+"""Particle Newton redistancing with hybrid blending (the paper's sections 4.2 and 4.3, and algorithm 1)."""
+
+import math
+from collections import Counter
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from lsbench.core import Array, Jet, Method
+from lsbench.core.grid import corner_views, dilate
+from lsbench.core.redistancer import Redistancer
+from lsbench.methods.hermite import HERMITE, difference_gradient
+from lsbench.methods.pfmls import PFMLS
+from lsbench.methods.pfmls.one_sided import reconstruct_one_sided
+from lsbench.methods.pfmls.particles import Particles
+from lsbench.methods.pfmls.resampling import refresh_hessians
+from lsbench.methods.redistance.fast_marching import fast_march
+from lsbench.methods.redistance.projection import Projection, project
+from lsbench.methods.redistance.relaxation import relax
+from lsbench.methods.seeding import sites
+
+BLEND_WITHIN, GRID_ABOVE, PARTICLE_BELOW = 0.25, 0.9, 0.7
+"""Within this many cells of the interface, the gradients' cosine decides between grid and particle values."""
+
+LARGEST_SHIFT = 1e-3
+"""Our addition: the grid loses its share where it would move the interface by more than this many cells. Beside
+a thin sheet its gradient can point the right way while its value is off by a tenth of a cell."""
+
+_SMOOTH_CELL = 0.97
+"""A cell whose corners' normals average to less than this length holds a medial axis or a sub-cell feature."""
+
+
+def _unit(vectors: Array) -> Array:
+    return vectors / (np.sqrt(np.einsum("ij,ij->i", vectors, vectors))[:, None] + 1e-300)
+
+
+class _Interface:
+    """The particles' reconstruction, and distances to its zero set."""
+
+    def __init__(self, method: PFMLS, counters: Counter[str]) -> None:
+        self.method, self.counters, self.h = method, counters, method.grid.cell_size
+        particles = method.cloud.particles
+        slope = np.linalg.norm(particles.g, axis=0) + 1e-300
+        near = np.abs(particles.phi) < slope * self.h * max(0.25, 0.75 / method.particles_per_axis)
+        self.feet = (particles.x[:, near] - particles.phi[near] / slope[near] ** 2 * particles.g[:, near]).T
+        self._tree = cKDTree(self.feet, balanced_tree=False, compact_nodes=False)
+
+    def evaluate(self, points: Array) -> tuple[Array, Array]:
+        return reconstruct_one_sided(self.method.cloud, points)
+
+    def signs(self, points: Array) -> Array:
+        """The side that each point is on. The safeguarded reading decides close to the interface."""
+        phi, gradient = self.evaluate(points)
+        far = ~(np.abs(phi) < BLEND_WITHIN * self.h * np.linalg.norm(gradient, axis=1))
+        phi[far] = self.method.sample(points[far])
+        return np.where(phi < 0, -1.0, 1.0)
+
+    def nearest(self, points: Array, within: float = np.inf) -> tuple[Array, Array]:
+        """The distance to, and index of, the nearest of the particles' own feet."""
+        return self._tree.query(points, eps=0.02, distance_upper_bound=within)  # type: ignore[no-any-return]
+
+    def distances(self, points: Array, signs: Array, guesses: Array | None = None) -> Projection:
+        """Project, and never flip a sign: first from ``guesses``, then from the nearest particle's foot.
+
+        Where both fail, that foot itself stands in for the closest point.
+        """
+        bound, nearest = self.nearest(points)
+        distance, normal = np.full(len(points), np.nan), np.empty(points.shape)
+        for start in (guesses, self.feet[nearest]):
+            if start is not None:
+                todo = np.flatnonzero(np.isnan(distance))
+                found = project(self.evaluate, points[todo], start[todo], self.h)
+                depth = found.distance * signs[todo]
+                good = (depth > -1e-3 * self.h) & (depth < bound[todo] + 0.05 * self.h)
+                distance[todo[good]], normal[todo[good]] = np.abs(depth[good]), found.normal[good]
+        failed = np.flatnonzero(np.isnan(distance))
+        distance[failed] = bound[failed]
+        normal[failed] = signs[failed, None] * _unit(points[failed] - self.feet[nearest[failed]])
+        self.counters.update(projections=len(points), failed_projections=len(failed))
+        return Projection(signs * distance, normal)
+
+
+class ParticleNewton(Redistancer):
+    def supports(self, method: Method) -> bool:
+        return isinstance(method, PFMLS)
+
+    def apply(self, method: Method) -> None:
+        assert isinstance(method, PFMLS)
+        self.counters["redistancings"] += 1
+        interface = _Interface(method, self.counters)
+        if not len(interface.feet):
+            return
+        grid = method.grid
+        distance, gradient = _redistance_nodes(method, interface)
+        state = HERMITE.store(grid, distance[None], lambda: gradient.T[None])
+        normals = [np.pad(component.reshape(grid.shape), 1, mode="edge") for component in gradient.T]
+        smooth = sum(sum(corner_views(component)) ** 2 for component in normals) > (_SMOOTH_CELL * 2**grid.dim) ** 2
+        cells = np.flatnonzero(np.abs(distance) < method.half_width + math.sqrt(grid.dim) / 2 * grid.cell_size)
+        groups = [_reseed(method, interface, state, np.asarray(smooth), x) for x in sites(grid, cells, method.offsets)]
+        method.adopt(Particles.join(groups))
+        method.background = method.clipped(distance)
+        _fit_curvature(method)
+
+
+def _redistance_nodes(method: PFMLS, interface: _Interface) -> tuple[Array, Array]:
+    """Stages 1 to 3: a WENO guess, the projection of the band's nodes, and fast marching to the background."""
+    grid, h = method.grid, method.grid.cell_size
+    reach = method.half_width + math.sqrt(grid.dim) * h
+    nodes = np.flatnonzero(dilate(method.reached, math.ceil(reach / h) - 1))
+    nodes = nodes[interface.nearest(grid.centres(nodes), reach)[0] < reach]
+    points, phi = grid.centres(nodes), method.background.copy()
+    signs = interface.signs(points)
+    phi[nodes] = signs * np.maximum(np.abs(phi[nodes]), 1e-12 * h)
+
+    guess = relax(grid, phi, nodes)
+    guesses = points - guess[nodes, None] * _unit(difference_gradient(grid, guess, order=2)[nodes])
+    found = interface.distances(points, signs, guesses)
+
+    distance = fast_march(phi.reshape(grid.shape), h, reach + 2 * h, (nodes, found.distance)).ravel()
+    gradient = difference_gradient(grid, distance, order=2)
+    gradient[nodes] = found.normal
+    return distance, gradient
+
+
+def _reseed(method: PFMLS, interface: _Interface, state: Array, smooth: Array, points: Array) -> Particles:
+    """Stage 4: new particles at those of these sites that are in the band."""
+    grid, h = method.grid, method.grid.cell_size
+    values, gradients = HERMITE.sample_with_gradient(grid, state, points)
+    in_band = np.abs(values[0]) < method.half_width
+    points, phi, g = points[in_band], values[0][in_band], gradients[0].T[in_band]
+    resolved = smooth[tuple(np.floor((points - grid.origin) / h + 0.5).astype(int).T)]
+
+    # The particles have their say at the interface, and wherever the grid cannot resolve the distance.
+    asked = np.flatnonzero((np.abs(phi) < BLEND_WITHIN * h) | ~resolved)
+    own = interface.distances(points[asked], interface.signs(points[asked]))
+    gamma = np.einsum("ij,ij->i", own.normal, _unit(g[asked]))
+    share = np.clip((gamma - PARTICLE_BELOW) / (GRID_ABOVE - PARTICLE_BELOW), 0.0, 1.0)
+    share *= resolved[asked] & (np.abs(phi[asked] - own.distance) < LARGEST_SHIFT * h) & (phi[asked] * own.distance > 0)
+    phi[asked] = share * phi[asked] + (1 - share) * own.distance
+    g[asked] = share[:, None] * g[asked] + (1 - share[:, None]) * own.normal
+    return Particles.at(points, Jet(phi, _unit(g), np.zeros((len(phi), grid.dim, grid.dim))))
+
+
+def _fit_curvature(method: PFMLS) -> None:
+    """Hessians by differences of the nearest neighbours' normals. A distance has none along its own normal."""
+    cloud = method.cloud._replace(radius=min(1.6 / method.particles_per_axis, 1.0) * method.grid.cell_size)
+    H, n = cloud.particles.H, cloud.particles.g
+    for _ in range(2):
+        refresh_hessians(cloud)
+        pull = np.einsum("ijp,jp->ip", H, n)
+        pull -= n * np.einsum("ip,ip->p", pull, n) / 2
+        for a in range(len(n)):
+            H[a] -= pull[a] * n + n[a] * pull

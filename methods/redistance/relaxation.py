@@ -1,0 +1,34 @@
+"""Redistancing by the PDE phi_tau = sgn(phi0) (1 - |grad phi|), with WENO5 and Godunov's flux."""
+
+import numpy as np
+
+from lsbench.core import Array, Grid
+from lsbench.core.grid import Frame
+from lsbench.core.interpolation import offset
+from lsbench.core.jit import threaded, vector
+from lsbench.methods.weno import weno5
+
+
+@threaded(grain=1024)
+def _slope(lo: int, hi: int, frame: Frame, phi: Array, nodes: Array, signs: Array, slopes: Array) -> None:
+    d = vector(6)
+    for p in range(lo, hi):
+        squared = 0.0
+        for a in range(len(frame.shape)):
+            index = nodes[p] // frame.strides[a] % frame.shape[a]
+            line = nodes[p] - index * frame.strides[a]
+            for k in range(6):
+                ahead, behind = line + offset(frame, a, index + k - 2), line + offset(frame, a, index + k - 3)
+                d[k] = np.sign(signs[p]) * (phi[ahead] - phi[behind]) / frame.h
+            squared += max(weno5(d[0], d[1], d[2], d[3], d[4]), -weno5(d[5], d[4], d[3], d[2], d[1]), 0.0) ** 2
+        slopes[p] = np.sqrt(squared)
+
+
+def relax(grid: Grid, phi: Array, nodes: Array, iterations: int = 6) -> Array:
+    """``phi`` with these nodes (flat indices) moved towards a distance. It is a guess: the interface may shift."""
+    phi, h = phi.copy(), grid.cell_size
+    signs, slopes = phi[nodes] / np.hypot(phi[nodes], h), np.empty(len(nodes))
+    for _ in range(iterations):
+        _slope(len(nodes), grid.frame, phi, nodes, signs, slopes)
+        phi[nodes] += 0.3 * h * signs * (1 - slopes)
+    return phi
