@@ -14,46 +14,69 @@ Benchmark level-set methods against exact solutions.
 
 examples:
   lsbench method=pfmls scenario=zalesak
-  lsbench method=pfmls method.particles_per_axis=6 scenario=leveque resolution=128
+  lsbench method=pls method.particles_per_axis=6 scenario=leveque resolution=128
+  lsbench method=garmls scenario=leveque redistance=hnewton redistance.every=12
+  lsbench -m method=linear,gals,pfmls scenario=zalesak,leveque
+  lsbench study=advection2d dry_run=true
 
-commands:
-  list                  the methods, scenarios, redistancing schemes and studies
+commands (each has --help):
+{commands}
 
 keys:
-  method, scenario      what to run (default: pfmls on zalesak)
-  method.KEY, ...       a parameter of the method or the scenario
+  method, scenario      what to run (pfmls on zalesak)
+  redistance            a redistancing scheme (none); redistance.every is in steps
+  method.KEY, ...       a parameter of the method or scenario; --cfg job shows them
+  study                 a ready-made sweep, which other keys narrow
   resolution            cells on the box's longest side
   dt, steps             the time step; the step to stop at
   seed                  for methods that place particles at random (0)
   measure.refine        samples per cell and axis for the metrics (4)
+  save.animation=true   also save a GIF
+  save.fields=true      also save .npz, .vti and .ply files
   output_dir            where results go (outputs)
   force=true            rerun what is already done
+  dry_run=true          list the runs, and which are done
+  hydra/launcher        joblib, submitit_local or submitit_slurm
 """
 
-_COMMANDS = {"list": "listing"}
+_COMMANDS = {
+    "list": ("listing", "the methods, scenarios, redistancing schemes and studies"),
+    "paper": ("running", "run the paper's four studies and write their report"),
+    "report": ("report", "rebuild the tables, figures and report of an output folder"),
+    "compare": ("compare", "show what changed between two output folders; exit 1 on a regression"),
+}
 
 
 def _parser(command: str | None) -> argparse.ArgumentParser:
+    commands = "\n".join(f"  {name:22}{summary}" for name, (_, summary) in _COMMANDS.items())
     parser = argparse.ArgumentParser(
         prog=f"lsbench {command}" if command else "lsbench",
         usage=None if command else "lsbench [-m] [key=value ...]\n       lsbench COMMAND ...",
-        description=None if command else _HELP,
+        description=_COMMANDS[command][1] if command else _HELP.format(commands=commands),
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
-    parser.add_argument("--version", action="version", version=f"lsbench {lsbench.__version__}")
-    parser.add_argument("--debug", action="store_true", help="show the traceback of an error")
-    parser.add_argument(
-        "--config-dir", "-cd", action="append", default=[], metavar="DIR", help="a folder of your own configs"
-    )
-    if command != "list":
-        parser.add_argument("overrides", nargs="*", metavar="key=value", help="a setting")
+    add = parser.add_argument
+    add("--version", action="version", version=f"lsbench {lsbench.__version__}")
+    add("--debug", action="store_true", help="show the traceback of an error")
+    add("--config-dir", "-cd", action="append", default=[], metavar="DIR", help="a folder of your own configs")
+    if command in (None, "paper"):
+        add("--multirun", "-m", action="store_true", help="sweep over comma-separated values")
+        add("--cfg", "-c", choices=["job"], help="print the resolved config and stop")
+    elif command == "report":
+        add("folder", metavar="DIR")
+    elif command == "compare":
+        add("before", metavar="DIR_A")
+        add("after", metavar="DIR_B")
+        add("--tolerance", type=float, default=0.01, help="the fraction by which an error may grow (0.01)")
+    if command not in ("list", "report", "compare"):
+        add("overrides", nargs="*", metavar="key=value", help="a setting")
     return parser
 
 
 def _split_command(words: list[str]) -> tuple[str | None, list[str]]:
     """The first word that is neither an option, an option's value nor a setting names the command."""
     for i, word in enumerate(words):
-        if word.startswith("-") or (i and words[i - 1] in ("--config-dir", "-cd", "--cfg")):
+        if word.startswith("-") or (i and words[i - 1] in ("--config-dir", "-cd", "--cfg", "-c")):
             continue
         if "=" in word or word.startswith("~"):
             break
@@ -70,7 +93,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         command, rest = _split_command(words)
         arguments = _parser(command).parse_intermixed_args(rest)
         arguments.command = command
-        return int(importlib.import_module(f"lsbench.commands.{_COMMANDS[command] if command else 'running'}").main(arguments))
+        module = _COMMANDS[command][0] if command else "running"
+        return int(importlib.import_module(f"lsbench.commands.{module}").main(arguments))
     except KeyboardInterrupt:
         print("\nInterrupted. Finished runs are intact.", file=sys.stderr)
         return 130

@@ -40,6 +40,12 @@ class Reference:
     def surface(self) -> Surface:
         return interface(self.region)
 
+    @property
+    def returned(self) -> bool:
+        """Whether the flow has brought the interface back to where it started."""
+        x = self.surface.vertices[::16]
+        return bool(self.solution.t and len(x) and np.abs(self.solution.origins(x) - x).max() < 1e-3 * self.grid.cell_size)
+
     @cached_property
     def band(self) -> tuple[Array, Array]:
         return band_samples(self.solution, self.grid, self.measure.field_samples)
@@ -88,6 +94,7 @@ class Meter:
             "exact_volume_pct": 100 * reference.volume / self.initial_volume,
             "shape_error": symmetric_difference(region, reference.region) / self.initial_volume,
             "hausdorff": hausdorff(surface, reference.surface),
+            "returned": reference.returned,
             "geometric_error": geometric_error(region, reference.region),
             **quality(field, surface, reference.solution, reference.surface, self.grid)._asdict(),
         }

@@ -17,8 +17,11 @@ def wanted_files(setup: Setup) -> list[str]:
 
 
 def finished(setup: Setup, store: Store) -> StoredRun | None:
-    """The stored run of this setup, if its code and inputs are unchanged and it saved all that is asked for."""
-    run = store.find(setup.run_id)
+    """The stored run of this setup, if its code and inputs are unchanged and it saved all that is asked for.
+
+    A run whose latest attempt failed is not finished.
+    """
+    run = None if store.find(setup.run_id + FAILED) else store.find(setup.run_id)
     current = run is not None and run.record.fingerprint == setup.fingerprint
     return run if run and current and set(wanted_files(setup)) <= set(run.record.saved) else None
 

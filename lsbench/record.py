@@ -51,6 +51,9 @@ class Record:
     provenance: dict[str, Any]
     box: list[list[float]]
     fingerprint: str = ""
+    """A hash of the code and input files."""
+    scenario_hash: str = ""
+    """A hash of the scenario's own files, so that runs on two versions of one are not set side by side."""
     inputs: dict[str, str] = field(default_factory=dict)
     particles_per_cell: int | None = None
     status: str = "ok"

@@ -37,6 +37,7 @@ def new_record(setup: Setup) -> Record:
         provenance=provenance(setup.settings.seed),
         box=[list(setup.grid.origin), list(setup.grid.upper)],
         fingerprint=setup.fingerprint,
+        scenario_hash=setup.scenario_hash,
         inputs=setup.inputs,
         particles_per_cell=setup.method.particles_per_cell(setup.grid.dim),
         notes=list(setup.scenario.notes),

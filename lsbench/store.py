@@ -98,6 +98,14 @@ class Store:
     def __init__(self, root: Path) -> None:
         self.root, self.runs = root, root / "runs"
 
+    @classmethod
+    def existing(cls, folder: str | Path) -> "Store":
+        """An output folder that holds runs."""
+        store = cls(Path(folder).expanduser())
+        if not any(store.runs.glob("[!.]*/")):
+            raise InputError(f"{folder} is not an output folder: there is nothing in {store.runs}")
+        return store
+
     def lock(self, name: str) -> BaseFileLock:
         """A lock that the system releases if its process dies."""
         (self.root / ".locks").mkdir(exist_ok=True)

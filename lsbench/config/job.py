@@ -144,6 +144,11 @@ class Setup:
         return {str(file.resolve()): digest([file]) for file in sorted(files)}
 
     @cached_property
+    def scenario_hash(self) -> str:
+        files = self._scenario_builder.files | set(self.scenario.files)
+        return _hash(sorted(self.inputs[str(file.resolve())] for file in files))[:16]
+
+    @cached_property
     def fingerprint(self) -> str:
         """A stored run of the same config is reused only if this matches."""
         code = self._builder.code + self._scenario_builder.code

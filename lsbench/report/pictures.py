@@ -96,7 +96,8 @@ def series(rows: Sequence[dict[str, Any]], column: str) -> tuple[list[float], li
 def animation_frame(computed: Mesh, box: Box, title: str) -> Image.Image:
     with styled():
         figure = Figure(figsize=(4.8, 4.8), dpi=100)
-        axes = figure.add_axes((0.09, 0.06, 0.87, 0.87), title=title)
+        axes = figure.add_axes((0.09, 0.06, 0.87, 0.87))
+        axes.set_title(title, parse_math=False)
         draw_interface(axes, computed, None, box)
         canvas = FigureCanvasAgg(figure)
         canvas.draw()

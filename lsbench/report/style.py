@@ -33,8 +33,7 @@ _STYLES = {
     "exact": (BLACK, ":", "+"),
 }
 
-RC: Any = {"text.parse_math": False, "font.size": 9, "axes.spines.top": False, "axes.spines.right": False}
-"""Users' labels are never read as TeX."""
+RC: Any = {"font.size": 9, "axes.spines.top": False, "axes.spines.right": False}
 
 
 def line_style(method: str, variant: int = 0) -> dict[str, Any]:
@@ -53,11 +52,16 @@ def line_style(method: str, variant: int = 0) -> dict[str, Any]:
 
 
 def styled() -> Any:
-    """A context, or a decorator, that applies `RC`."""
+    """A context that applies `RC`."""
     return mpl.rc_context(RC)
 
 
 def save(figure: Figure, *paths: Path) -> None:
+    """Write a figure. Titles and legends hold users' names, and are never read as TeX."""
+    titles = [axes.title for axes in figure.axes]
+    legends = [legend for legend in (*figure.legends, *(axes.get_legend() for axes in figure.axes)) if legend]
+    for text in (*figure.texts, *titles, *(text for legend in legends for text in legend.get_texts())):
+        text.set_parse_math(False)
     for path in paths:
         with replacing(path) as partial:
             figure.savefig(partial, dpi=130)

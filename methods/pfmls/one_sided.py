@@ -1,8 +1,9 @@
 """The reconstruction as redistancing reads it.
 
 A mean of tangent planes lies below a convex kink, so the plain reconstruction thickens a film and grows horns on a
-corner, a little at each reading. Redistancing reads it hundreds of times, and needs two safeguards: particles
-across a kink have no vote, and phi keeps within the slope that its neighbours allow.
+corner, a little at each reading. Redistancing reads it hundreds of times, and needs two safeguards. At a kink only
+one side votes: the higher if the kink is convex, the lower if not. And phi keeps within the slope that its
+neighbours allow.
 """
 
 import numpy as np
@@ -10,14 +11,37 @@ import numpy as np
 from lsbench.core import Array
 from lsbench.core.cells import neighbours
 from lsbench.core.grid import columns
-from lsbench.core.jit import threaded, vector
+from lsbench.core.jit import inline, threaded, vector
 from lsbench.methods.pfmls.reconstruction import Cloud, expand, separation, weight
 
 _SLACK = 1.05
 """phi was a distance at the last redistancing, so it changes by at most |T d|. This allows for T's own change."""
 
-_BOUNDS_WITHIN = 0.5
+_CLOSE = 0.5
 """In cells."""
+
+
+_SAME_SIDE = 0.9
+"""Gradients with a smaller cosine than this have a kink between them."""
+
+
+@inline
+def _governing(cloud: Cloud, found: Array, votes: Array, x: Array, heaviest: int) -> int:
+    """The neighbour whose side of a kink ``x`` is on. Nearness alone would misplace a film thinner than the spacing."""
+    dim, cells, g = len(cloud.cells.frame.shape), cloud.cells, cloud.particles.g
+    first, leader, widest = cells.order[found[heaviest]], heaviest, 0.0
+    for k in range(len(found)):
+        p = cells.order[found[k]]
+        shared = own = other = convexity = near = 0.0
+        plane = cloud.particles.phi[p]
+        for a in range(dim):
+            shared, own, other = shared + g[a, p] * g[a, first], own + g[a, p] ** 2, other + g[a, first] ** 2
+            convexity += (g[a, p] - g[a, first]) * (cells.x[a, found[k]] - cells.x[a, found[heaviest]])
+            plane, near = plane + g[a, p] * (x[a] - cells.x[a, found[k]]), near + (x[a] - cells.x[a, found[k]]) ** 2
+        lead = (plane - votes[heaviest, 3]) * np.sign(convexity)
+        if near < (_CLOSE * cells.frame.h) ** 2 and shared < _SAME_SIDE * np.sqrt(own * other) and lead > widest:
+            leader, widest = k, lead
+    return leader
 
 
 @threaded(grain=256)
@@ -36,13 +60,15 @@ def _reconstruct(lo: int, hi: int, cloud: Cloud, points: Array, phi: Array, grad
             near, stretched = separation(cloud, found[k], x, d)
             votes[k, 3], votes[k, 4] = expand(dim, particles, p, d, votes[k]), weight(cloud, p, near, stretched)
             leader = k if votes[k, 4] > votes[leader, 4] else leader
-            if near * cloud.radius**2 < (_BOUNDS_WITHIN * cloud.cells.frame.h) ** 2:
+            if near * cloud.radius**2 < (_CLOSE * cloud.cells.frame.h) ** 2:
                 steepness = 0.0
                 for a in range(dim):
                     steepness += particles.g[a, p] ** 2
                 change = _SLACK * cloud.radius * np.sqrt(max(stretched, steepness * near))
                 floor, ceiling = max(floor, particles.phi[p] - change), min(ceiling, particles.phi[p] + change)
         total = value = 0.0
+        if count:
+            leader = _governing(cloud, found[:count], votes, x, leader)
         for k in range(count):
             shared = own = other = 0.0
             for a in range(dim):

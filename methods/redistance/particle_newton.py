@@ -26,6 +26,9 @@ LARGEST_SHIFT = 1e-3
 """Our addition: the grid loses its share where it would move the interface by more than this many cells. Beside
 a thin sheet its gradient can point the right way while its value is off by a tenth of a cell."""
 
+_THINNEST = 0.04
+"""In cells: the thinnest sheet that survives."""
+
 _SMOOTH_CELL = 0.97
 """A cell whose corners' normals average to less than this length holds a medial axis or a sub-cell feature."""
 
@@ -42,7 +45,11 @@ class _Interface:
         particles = method.cloud.particles
         slope = np.linalg.norm(particles.g, axis=0) + 1e-300
         near = np.abs(particles.phi) < slope * self.h * max(0.25, 0.75 / method.particles_per_axis)
-        self.feet = (particles.x[:, near] - particles.phi[near] / slope[near] ** 2 * particles.g[:, near]).T
+        normals = (particles.g[:, near] / slope[near]).T
+        feet = particles.x[:, near].T - (particles.phi[near] / slope[near])[:, None] * normals
+        # Particles remember a film that has thinned to nothing. Only a real sign change may become a foot.
+        behind, ahead = (self.evaluate(feet + side * _THINNEST * self.h * normals)[0] for side in (-1, 1))
+        self.feet = feet[(behind < 0) & (ahead > 0)]
         self._tree = cKDTree(self.feet, balanced_tree=False, compact_nodes=False)
 
     def evaluate(self, points: Array) -> tuple[Array, Array]:

@@ -1,0 +1,106 @@
+"""A table, and how it is written as CSV and LaTeX."""
+
+import re
+import unicodedata
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from lsbench.files import write_csv, write_text
+
+Row = dict[str, Any]
+
+_ESCAPES = {
+    **{char: "\\" + char for char in "&%$#_{}"},
+    **{"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "|": r"\textbar{}"},
+    **{"<": r"\textless{}", ">": r"\textgreater{}", "[": "{[}", "]": "{]}", "*": "{*}"},
+    **{"×": r"$\times$", "†": r"\dag{}", "²": r"$^2$"},
+}
+_ACCENTS = {"\u0300": "`", "\u0301": "'", "\u0302": "^", "\u0303": "~", "\u0308": '"', "\u0327": "c", "\u030c": "v"}
+_ROWS_ON_A_PAGE = 40
+
+
+class Column(NamedTuple):
+    key: str
+    header: str
+    spec: str = ""
+    """A number's format; empty for text."""
+
+    def text(self, row: Row) -> str:
+        value = row.get(self.key)
+        return "" if value is None else format(value, self.spec)
+
+
+@dataclass
+class Table:
+    """Besides its columns, a row has a ``section``, and may have ``run_id``, ``stale`` and ``command``."""
+
+    name: str
+    title: str
+    columns: list[Column]
+    rows: list[Row]
+    notes: list[str] = field(default_factory=list)
+    bold: set[tuple[int, str]] = field(default_factory=set)
+
+    def __post_init__(self) -> None:
+        self.columns = [c for c in self.columns if any(row.get(c.key) is not None for row in self.rows)]
+        if any(row.get("stale") for row in self.rows):
+            self.notes.append("† Stale: the code or an input file has changed since this run.")
+
+    def embolden(self, key: str, badness: Callable[[Row], float] | None = None, within: str = "section") -> None:
+        """Mark the best value of a column, by default the smallest, among the rows that agree in ``within``."""
+        score = badness or (lambda row: row[key])
+        rivals = [(i, row) for i, row in enumerate(self.rows) if row.get(key) is not None and row["section"] != "reference"]
+        best: dict[Any, float] = {}
+        for _, row in rivals:
+            best[row[within]] = min(best.get(row[within], score(row)), score(row))
+        self.bold |= {(i, key) for i, row in rivals if score(row) == best[row[within]]}
+
+    def write(self, folder: Path) -> list[Path]:
+        extras = [key for key in ("section", "stale", "run_id") if any(key in row for row in self.rows)]
+        keys = [column.key for column in self.columns] + extras
+        write_csv(folder / f"{self.name}.csv", keys, ([row.get(key) for key in keys] for row in self.rows))
+        write_text(folder / f"{self.name}.tex", self.latex())
+        return [folder / f"{self.name}.{suffix}" for suffix in ("csv", "tex")]
+
+    def _latex_row(self, index: int) -> str:
+        cells = []
+        for column in self.columns:
+            text = column.text(self.rows[index])
+            text = re.sub(r"e([-+])0*(\d)", r"e\1\2", text).replace("-", "$-$") if column.spec else escape(text)
+            cells.append(rf"\textbf{{{text}}}" if (index, column.key) in self.bold else text)
+        return " & ".join(cells) + r" \\"
+
+    def latex(self) -> str:
+        """One ``table`` a page, shrunk to the line if need be."""
+        lines = [r"% Needs \usepackage{booktabs,graphicx}."]
+        caption = escape(" ".join([f"{self.title}.", *self.notes]))
+        for first in range(0, len(self.rows), _ROWS_ON_A_PAGE):
+            lines += [
+                r"\begin{table}[htbp]\centering\small",
+                rf"\caption{{{escape(self.title) + ', continued.' if first else caption}}}" + ("" if first else rf"\label{{tab:{self.name}}}"),
+                r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%",
+                rf"\begin{{tabular}}{{{''.join('r' if column.spec else 'l' for column in self.columns)}}}",
+                r"\toprule",
+                " & ".join(escape(column.header) for column in self.columns) + r" \\",
+            ]
+            for i in range(first, min(first + _ROWS_ON_A_PAGE, len(self.rows))):
+                lines += [r"\midrule"] if i == first or self.rows[i]["section"] != self.rows[i - 1]["section"] else []
+                lines.append(self._latex_row(i))
+            lines += [r"\bottomrule", r"\end{tabular}}", r"\end{table}" + (r"\clearpage" if first else "")]
+        return "\n".join(lines) + "\n"
+
+
+def _escape_character(char: str) -> str:
+    if char in _ESCAPES or char.isascii():
+        return _ESCAPES.get(char, char if char.isprintable() else " ")
+    base, *marks = unicodedata.normalize("NFD", char)
+    if base.isascii() and base.isalpha() and len(marks) == 1 and marks[0] in _ACCENTS:
+        return rf"\{_ACCENTS[marks[0]]}{{{base}}}"
+    return f"(U+{ord(char):04X})"  # pdflatex stops at a character that it has no glyph for
+
+
+def escape(text: str) -> str:
+    """Text that LaTeX prints as it is."""
+    return "".join(map(_escape_character, unicodedata.normalize("NFC", text)))
