@@ -8,6 +8,7 @@ import numpy as np
 
 from lsbench.core import Array, Flow, Grid, Method, Shape
 from lsbench.core.grid import batches
+from lsbench.core.screening import mapped_signs, steepest
 from lsbench.methods.hermite import HERMITE
 from lsbench.methods.quadratic import LimitedQuadratic
 from lsbench.methods.schemes import Interpolant, Lagrange, Rule, maccormack, semi_lagrangian
@@ -87,12 +88,6 @@ class Direct(_Scheme):
         return self._memory(grid, 1)
 
 
-def identity_map(interpolant: Interpolant, grid: Grid) -> Array:
-    """The state of the map x -> x."""
-    eye = np.eye(grid.dim)[..., None]
-    return interpolant.store(grid, grid.nodes.T, lambda: np.broadcast_to(eye, (grid.dim, grid.dim, grid.size)))
-
-
 class ReferenceMap(_Scheme):
     """The scheme moves the backward map, and phi is read through it from the initial field's grid samples.
 
@@ -102,10 +97,22 @@ class ReferenceMap(_Scheme):
     def reset(self, phi: Array, gradient: Callable[[], Array]) -> None:
         self._initial_reader = HERMITE if self.grid.dim == 2 else self.reader()
         self.initial = self._initial_reader.store(self.grid, phi[None], lambda: gradient().T[None])
-        self.state = identity_map(self.interpolant, self.grid)
+        self._slope = steepest(self.grid, phi)
+        eye = np.eye(self.grid.dim)[..., None]
+        self.state = self.interpolant.store(self.grid, self.grid.nodes.T, lambda: np.repeat(eye, len(phi), axis=2))
+
+    def _origins(self, points: Array) -> Array:
+        return self.reader().sample(self.grid, self.state, points).T
+
+    def _initial_phi(self, points: Array) -> Array:
+        return self._initial_reader.sample(self.grid, self.initial, points)[0]
 
     def sample(self, points: Array) -> Array:
-        return self._initial_reader.sample(self.grid, self.initial, self.reader().sample(self.grid, self.state, points).T)[0]
+        return self._initial_phi(self._origins(points))
+
+    def signs(self) -> Array:
+        # Twice the slope, since an under-resolved map wiggles within a cell.
+        return mapped_signs(self.grid, self._origins, self._initial_phi, 2 * self._slope)
 
     def node_gradient(self) -> Array | None:
         if self.interpolant is not HERMITE:

@@ -10,7 +10,8 @@ import numpy as np
 
 from lsbench.core import Array, Flow, Grid
 from lsbench.core.grid import Frame, columns, dilate
-from lsbench.core.interpolation import locate, offset, stencil_signs
+from lsbench.core.interpolation import locate, offset
+from lsbench.core.screening import stencil_signs
 from lsbench.core.jit import indices, inline, matrix, threaded
 from lsbench.methods.schemes import Interpolant
 
@@ -106,9 +107,6 @@ class Hermite(Interpolant):
 
     def store(self, grid: Grid, values: Array, gradients: Callable[[], Array]) -> Array:
         return _assemble(grid, values, gradients(), None)
-
-    def values(self, state: Array) -> Array:
-        return state[:, 0]
 
     def sample(self, grid: Grid, state: Array, points: Array) -> Array:
         x = columns(points)

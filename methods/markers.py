@@ -7,7 +7,8 @@ import numpy as np
 
 from lsbench.core import Array, Flow, Grid, Method
 from lsbench.core.grid import Frame, columns
-from lsbench.core.interpolation import lagrange, locate, stencil_signs
+from lsbench.core.interpolation import lagrange, locate
+from lsbench.core.screening import stencil_signs
 from lsbench.core.jit import indices, kernel, matrix
 from lsbench.methods.redistance.fast_marching import fast_march
 from lsbench.methods.seeding import PerAxis

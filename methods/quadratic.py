@@ -4,7 +4,8 @@ import numpy as np
 
 from lsbench.core import Array, Grid
 from lsbench.core.grid import Frame, columns
-from lsbench.core.interpolation import locate, offset, stencil_signs
+from lsbench.core.interpolation import locate, offset
+from lsbench.core.screening import stencil_signs
 from lsbench.core.jit import indices, matrix, threaded, vector
 from lsbench.methods.schemes import Interpolant
 

@@ -8,7 +8,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 
 from lsbench.core import Array, Flow, Grid
-from lsbench.core.interpolation import lagrange, overshoot, stencil_signs
+from lsbench.core.interpolation import lagrange, overshoot
+from lsbench.core.screening import stencil_signs
 
 
 class Interpolant(ABC):
@@ -19,10 +20,6 @@ class Interpolant(ABC):
     def store(self, grid: Grid, values: Array, gradients: Callable[[], Array]) -> Array:
         """The state for ``(channels, size)`` values. ``gradients`` gives ``(channels, dim, size)`` if asked."""
         return values
-
-    def values(self, state: Array) -> Array:
-        """The ``(channels, size)`` values at the nodes."""
-        return state
 
     @abstractmethod
     def sample(self, grid: Grid, state: Array, points: Array) -> Array:

@@ -11,4 +11,6 @@ KINDS = {
     "swirl": "lsbench.scenarios.flows.Swirl",
     "vortex": "lsbench.scenarios.flows.Vortex",
     "enright": "lsbench.scenarios.flows.Enright",
+    "sixteen_vortices": "lsbench.scenarios.flows.SixteenVortices",
+    "squeeze": "lsbench.scenarios.flows.Squeeze",
 }

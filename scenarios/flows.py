@@ -158,3 +158,47 @@ class Enright(_Reversing):
 
     def _field(self) -> tuple[int, Callable[..., None]]:
         return 3, _enright
+
+
+def _sixteen_vortices(x_: Any, t: float, parameters: Any, u_: Any, du_: Any, want_gradient: int) -> None:
+    x, u, du = carray(x_, (2, BLOCK)), carray(u_, (2, BLOCK)), carray(du_, (2, 2, BLOCK))
+    c = _amplitude(parameters, t)
+    for i in range(BLOCK):
+        _, sx, cx = harmonics(2 * x[0, i])
+        _, sy, cy = harmonics(2 * x[1, i])
+        u[0, i], u[1, i] = c * sx * sy, c * cx * cy
+        if want_gradient:
+            du[0, 0, i], du[0, 1, i] = 4 * PI * c * cx * sy, 4 * PI * c * sx * cy
+            du[1, 0, i], du[1, 1, i] = -4 * PI * c * sx * cy, -4 * PI * c * cx * sy
+
+
+class SixteenVortices(_Reversing):
+    """Smolarkiewicz's deformation field, (sin 4 pi x sin 4 pi y, cos 4 pi x cos 4 pi y)."""
+
+    def _field(self) -> tuple[int, Callable[..., None]]:
+        return 2, _sixteen_vortices
+
+
+def _squeeze(x_: Any, t: float, parameters: Any, u_: Any, du_: Any, want_gradient: int) -> None:
+    dim = int(parameters[0])
+    x, u, du = carray(x_, (dim, BLOCK)), carray(u_, (dim, BLOCK)), carray(du_, (dim * dim, BLOCK))
+    _clear(du_, dim * dim if want_gradient else 0)
+    for a in range(dim):
+        rate = parameters[1 + a]
+        for i in range(BLOCK):
+            _, sine, cosine = harmonics(x[a, i])
+            u[a, i] = rate * sine / (2 * PI)
+            if want_gradient:
+                du[a * dim + a, i] = rate * cosine
+
+
+class Squeeze(CompiledFlow):
+    """A compressible flow, u_a = rate_a sin(2 pi x_a) / 2 pi: a positive rate gathers the unit box at its middle."""
+
+    def __init__(self, rates: Vector) -> None:
+        self._rates = np.array(rates, dtype=float)
+        super().__init__(len(rates), _squeeze, np.array([len(rates), *rates]))
+
+    def backward_map(self, points: Array, t: float, steps: int) -> Array:
+        whole = np.rint(points)  # tan(pi x) grows as exp(rate t)
+        return whole + np.arctan(np.tan(PI * (points - whole)) * np.exp(-t * self._rates)) / PI

@@ -14,3 +14,4 @@ runs:
   - method: pfmls
     method.hessian: full
     method.weights: smooth
+  - method: pfmls_plus,charmap,weno5

@@ -5,8 +5,9 @@ from functools import cached_property
 import numpy as np
 
 from lsbench.core.flow import Flow
-from lsbench.core.grid import BATCH, Array, Grid, batches, corner_views, dilate, mesh
+from lsbench.core.grid import Array, Grid
 from lsbench.core.method import Field
+from lsbench.core.screening import mapped_signs
 from lsbench.core.shape import Shape
 
 TOLERANCE = 1e-8
@@ -50,23 +51,5 @@ class ExactSolution(Field):
 
     @cached_property
     def _signs(self) -> Array | None:
-        """A cell keeps its sign if phi0 at its corners' origins exceeds what phi0 can change by over its image.
-
-        The map is smooth where phi is not, so this finds sheets far thinner than a cell.
-        """
-        if self.shape.lipschitz is None:
-            return None
-        grid = self.grid
-        axes = [x + np.arange(n + 1) * grid.cell_size for x, n in zip(grid.origin, grid.shape, strict=True)]
-        reach, clearance = np.zeros(grid.shape, np.float32), np.empty(grid.shape, np.float32)
-        for slab in batches(grid.shape[0], max(8, BATCH * grid.shape[0] // grid.size)):
-            shape = (slab.stop - slab.start + 1, *(n + 1 for n in grid.shape[1:]))
-            origins = self.origins(mesh([axes[0][slab.start : slab.stop + 1], *axes[1:]]))
-            corners = corner_views(self.shape.phi(origins).reshape(shape))
-            clearance[slab] = np.maximum(np.min(corners, axis=0), 0) + np.minimum(np.max(corners, axis=0), 0)
-            images = [corner_views(coordinate.reshape(shape)) for coordinate in origins.T]
-            for a in range(grid.dim):
-                reach[slab] += np.sqrt(sum((image[1 << a] - image[0]) ** 2 for image in images))
-        # Under an affine map every point is within half the summed edges of a corner. The rest allows for bending.
-        sure = np.abs(clearance) > 0.75 * self.shape.lipschitz * dilate(reach)
-        return np.where(sure, np.sign(clearance), 0).astype(np.int8)
+        slope = self.shape.lipschitz
+        return None if slope is None else mapped_signs(self.grid, self.origins, self.shape.phi, slope)

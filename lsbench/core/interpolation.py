@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from lsbench.core.grid import Array, Frame, Grid, columns, dilate
+from lsbench.core.grid import Array, Frame, Grid, columns
 from lsbench.core.jit import indices, inline, matrix, threaded
 
 _RUN = 64
@@ -77,10 +77,3 @@ def overshoot(width: int, dim: int) -> float:
     """How far Lagrange interpolation can leave its stencil's range, as a fraction of that range."""
     lebesgue = {2: 1.0, 3: 1.25, 4: 1.25, 5: 1.4, 6: 1.4}[width]
     return (math.pow(lebesgue, dim) - 1) / 2
-
-
-def stencil_signs(phi: Array, reach: int, excess: float) -> Array:
-    """`Field.signs` for an interpolant that reads ``reach`` cells around and overshoots by at most ``excess``."""
-    high, low = dilate(phi, reach), -dilate(-phi, reach)
-    margin = excess * (high - low)
-    return (low > margin).astype(np.int8) - (high < -margin)

@@ -10,9 +10,11 @@ from annotated_types import Interval
 from lsbench.core import Array, Flow, Grid, Method, Shape
 from lsbench.core.cells import populations, sort_into_cells
 from lsbench.core.grid import dilate
-from lsbench.core.interpolation import lagrange, stencil_signs
+from lsbench.core.interpolation import lagrange
+from lsbench.core.screening import stencil_signs
 from lsbench.core.params import Count
 from lsbench.methods.pfmls import control
+from lsbench.methods.pfmls.cubic_fit import cubic_term
 from lsbench.methods.pfmls.particles import Particles, advect
 from lsbench.methods.pfmls.reconstruction import Cloud, reconstruct
 from lsbench.methods.pfmls.resampling import interpolate, refresh_hessians
@@ -33,11 +35,13 @@ class PFMLS(Method):
     radius: Annotated[float, Interval(ge=0.25, le=1)] | None = None
     weights: Literal["material", "smooth"] = "material"
     hessian: Literal["paper", "full"] = "paper"
+    fit: Literal["taylor", "cubic"] = "taylor"
     adaptive: bool = True
     long_restart: Count | None = None
     short_restart: Count | None = None
 
-    order = 2.0
+    def __post_init__(self) -> None:
+        self.order = 2.0 if self.hessian == "paper" else 3.0 if self.fit == "taylor" else 4.0
 
     def start(self, grid: Grid, shape: Shape, rng: np.random.Generator) -> None:
         self.grid, self.steps, self._rng = grid, 0, rng
@@ -109,6 +113,8 @@ class PFMLS(Method):
 
     def sample(self, points: Array) -> Array:
         phi, _, share = self._particle_share(self.cloud, points)
+        if self.fit == "cubic":
+            phi += cubic_term(self.cloud, points)
         return share * phi + (1 - share) * lagrange(self.grid, self.background[None], points)[0]
 
     def signs(self) -> Array:

@@ -1,0 +1,92 @@
+"""Characteristic mapping (Mercier, Yin and Nave): a chain of short backward maps."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from lsbench.core import Array, Flow, Grid
+from lsbench.core.interpolation import lagrange
+from lsbench.core.params import Count, Positive
+from lsbench.core.screening import mapped_signs, steepest
+from lsbench.methods.grid_method import GridMethod
+from lsbench.methods.hermite import HERMITE
+
+WIDTH = 6
+"""Nodes an axis of the maps' Lagrange interpolation."""
+
+_MARKERS = 2048
+_TYPICAL_MAPS = 24
+
+
+@dataclass(eq=False)
+class CharacteristicMap(GridMethod):
+    """One map moves on the grid. Before the grid stops resolving it, it is frozen and another begins.
+
+    Markers on the interface, traced forward, estimate its error: the map should take each back to where it was
+    at the last freeze. Maps are stored as displacements, on a grid with room for the stencil beyond the walls.
+    """
+
+    tolerance: Positive = 1e-5
+    """The markers' mean error, in cells, at which the map is frozen."""
+    shortest: Count = 12
+    """The fewest steps in a map. It bounds the memory where the tolerance is out of the grid's reach."""
+
+    order = 4.0
+
+    def reset(self, phi: Array, gradient: Callable[[], Array]) -> None:
+        grid, h, pad = self.grid, self.grid.cell_size, WIDTH // 2
+        self._wide = Grid(tuple(x - pad * h for x in grid.origin), h, tuple(n + 2 * pad for n in grid.shape))
+        self._initial = HERMITE.store(grid, phi[None], lambda: gradient().T[None])
+        self._slope = steepest(grid, phi)
+        near = np.flatnonzero(np.abs(phi) < h * self._slope)
+        self._markers = grid.centres(near[:: len(near) // _MARKERS + 1])
+        self.frozen: list[Array] = []
+        self._begin_map()
+
+    def _begin_map(self) -> None:
+        self.displacement = np.zeros((self.grid.dim, self._wide.size))
+        self._anchors, self._age = self._markers, 0
+
+    def _through(self, displacement: Array, points: Array) -> Array:
+        moved = lagrange(self._wide, displacement, points, WIDTH)
+        moved += points.T
+        return moved.T
+
+    def _error(self) -> float:
+        inside = ((self._markers > self.grid.origin) & (self._markers < self.grid.upper)).all(axis=1)
+        misses = self._through(self.displacement, self._markers[inside]) - self._anchors[inside]
+        return float(np.linalg.norm(misses, axis=1).mean()) / self.grid.cell_size if inside.any() else 0.0
+
+    def step(self, flow: Flow, t: float, dt: float) -> None:
+        if self._age >= self.shortest and self._error() > self.tolerance:
+            self.frozen.append(self.displacement)
+            self._begin_map()
+        nodes = self._wide.nodes
+        self.displacement = self._through(self.displacement, flow.trace(nodes, t + dt, -dt)).T
+        self.displacement -= nodes.T
+        self._markers = flow.trace(self._markers, t, dt)
+        self._age += 1
+
+    def _origins(self, points: Array) -> Array:
+        for displacement in (self.displacement, *reversed(self.frozen)):
+            points = self._through(displacement, points)
+        return points
+
+    def _initial_phi(self, points: Array) -> Array:
+        return HERMITE.sample(self.grid, self._initial, points)[0]
+
+    def sample(self, points: Array) -> Array:
+        return self._initial_phi(self._origins(points))
+
+    def signs(self) -> Array:
+        return mapped_signs(self.grid, self._origins, self._initial_phi, self._slope)
+
+    def is_finite(self) -> bool:
+        return bool(np.isfinite(self.displacement).all())
+
+    def memory(self, grid: Grid, interface_cells: float) -> float:
+        return 8.0 * grid.size * (2**grid.dim + (5 + _TYPICAL_MAPS) * grid.dim)
+
+    def counters(self) -> Mapping[str, float]:
+        return {"frozen_maps": len(self.frozen)}
