@@ -10,12 +10,31 @@ if TYPE_CHECKING:
     from lsbench.api import Result, run
     from lsbench.core import Flow, Grid, InputError, LsbenchError, Method, RunError, Scenario, Shape
     from lsbench.methods.redistance.arrays import redistance
+    from lsbench.tracker import Tracker
 
 __version__ = "0.1.0"
 
-__all__ = ["Flow", "Grid", "InputError", "LsbenchError", "Method", "Result", "RunError", "Scenario", "Shape", "redistance", "run"]
+__all__ = [
+    "Flow",
+    "Grid",
+    "InputError",
+    "LsbenchError",
+    "Method",
+    "Result",
+    "RunError",
+    "Scenario",
+    "Shape",
+    "Tracker",
+    "redistance",
+    "run",
+]
 
-_HOMES = {"Result": "lsbench.api", "run": "lsbench.api", "redistance": "lsbench.methods.redistance.arrays"}
+_HOMES = {
+    "Result": "lsbench.api",
+    "run": "lsbench.api",
+    "Tracker": "lsbench.tracker",
+    "redistance": "lsbench.methods.redistance.arrays",
+}
 
 
 def __getattr__(name: str) -> Any:

@@ -39,11 +39,29 @@ keys:
   hydra/launcher        joblib, submitit_local or submitit_slurm
 """
 
+_SCORE_HELP = """\
+example:
+  lsbench score mid.npy end.npy scenario=leveque time=6.28,12.56 label=mine
+
+keys:
+  scenario, time        the problem, and each file's time
+  label                 the name in the tables (the first file's)
+  axis_order            xyz if indexed [x, y, z], or zyx (xyz)
+  inside                negative or positive (negative)
+  centring              cell, or node for values on the cells' corners (cell, or as a .vti file says)
+  interpolation         cubic or linear (cubic)
+  variable              which array of a .npz or .vti file
+  resolution            your solver's, if the file samples it more finely
+  dt, measure.refine, output_dir   as in a run
+"""
+
 _COMMANDS = {
     "list": ("listing", "the methods, scenarios, redistancing schemes and studies"),
     "paper": ("running", "run the paper's four studies and write their report"),
     "report": ("report", "rebuild the tables, figures and report of an output folder"),
     "compare": ("compare", "show what changed between two output folders; exit 1 on a regression"),
+    "check": ("check", "run the conformance suite on a method"),
+    "score": ("score", "measure level sets written by another program, and add them to the tables"),
 }
 
 
@@ -68,7 +86,13 @@ def _parser(command: str | None) -> argparse.ArgumentParser:
         add("before", metavar="DIR_A")
         add("after", metavar="DIR_B")
         add("--tolerance", type=float, default=0.01, help="the fraction by which an error may grow (0.01)")
-    if command not in ("list", "report", "compare"):
+    elif command == "check":
+        add("method", metavar="METHOD")
+        add("--dim", type=int, choices=[2, 3], help="check one dimension only")
+    if command == "score":
+        parser.epilog = _SCORE_HELP
+        add("overrides", nargs="*", metavar="FILE|key=value", help="a .npy, .npz or .vti file, or a setting")
+    elif command not in ("list", "report", "compare"):
         add("overrides", nargs="*", metavar="key=value", help="a setting")
     return parser
 

@@ -34,7 +34,10 @@ def print_table(rows: Sequence[Sequence[str]], align: Callable[[str, int], str] 
 
 
 def print_checkpoints(record: Record) -> None:
-    cells = [["-" if row.get(k) is None else format(row[k], spec) for k, spec in _SUMMARY.items()] for row in record.checkpoints]
+    cells = [
+        ["-" if row.get(k) is None else format(row[k], spec) for k, spec in _SUMMARY.items()]
+        for row in record.checkpoints
+    ]
     print_table([list(_SUMMARY), *cells])
 
 
@@ -48,6 +51,8 @@ def progress(total: int) -> Iterator[Callable[[int, Any], None]]:
     from rich.console import Console
     from rich.progress import MofNCompleteColumn, Progress
 
-    with Progress(*Progress.get_default_columns(), MofNCompleteColumn(), console=Console(stderr=True), transient=True) as bar:
+    with Progress(
+        *Progress.get_default_columns(), MofNCompleteColumn(), console=Console(stderr=True), transient=True
+    ) as bar:
         task = bar.add_task("starting (the first use compiles)", total=total)
         yield lambda step, _: bar.update(task, completed=step, description="stepping")

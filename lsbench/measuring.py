@@ -44,7 +44,9 @@ class Reference:
     def returned(self) -> bool:
         """Whether the flow has brought the interface back to where it started."""
         x = self.surface.vertices[::16]
-        return bool(self.solution.t and len(x) and np.abs(self.solution.origins(x) - x).max() < 1e-3 * self.grid.cell_size)
+        return bool(
+            self.solution.t and len(x) and np.abs(self.solution.origins(x) - x).max() < 1e-3 * self.grid.cell_size
+        )
 
     @cached_property
     def band(self) -> tuple[Array, Array]:
@@ -62,7 +64,9 @@ class Meter:
         self._centred = Lattice.centred(grid, measure.refine)
         self.initial_volume = self.reference(0.0).volume
         if self.initial_volume <= 0:
-            raise InputError("the shape is outside the box or too small for the samples: raise resolution or measure.refine")
+            raise InputError(
+                "the shape is outside the box or too small for the samples: raise resolution or measure.refine"
+            )
 
     def reference(self, t: float) -> Reference:
         # A kept reference keeps its scenario alive, so the id cannot be reused.

@@ -54,7 +54,9 @@ def produce(setup: Setup, store: Store, *observers: Observer) -> StoredRun:
 
 def record_failure(setup: Setup, store: Store, error: BaseException) -> StoredRun:
     """Store a ``failed`` row, with the traceback in its log."""
-    record = dataclasses.replace(new_record(setup), run_id=setup.run_id + FAILED, status="failed", error=describe(error))
+    record = dataclasses.replace(
+        new_record(setup), run_id=setup.run_id + FAILED, status="failed", error=describe(error)
+    )
     with store.staging(record.run_id) as staged:
         write_run(staged, record, {}, _log(record) + "".join(traceback.format_exception(error)))
         return store.publish(staged, record)

@@ -6,9 +6,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from lsbench.config.job import Setup
-from lsbench.core import InputError, RunError
+from lsbench.core import Field, InputError, RunError
 from lsbench.core.errors import describe
-from lsbench.core.exact import TOLERANCE
 from lsbench.core.surface import Surface
 from lsbench.measuring import Meter
 from lsbench.provenance import provenance
@@ -26,6 +25,20 @@ class Outcome:
     record: Record
     surfaces: dict[int, tuple[Surface, Surface]] = field(default_factory=dict)
     """The computed and the exact interface at each checkpoint."""
+
+    def measure(self, meter: Meter, level_set: Field, step: int, t: float, checkpoint: bool) -> None:
+        """Add a point to the volume history and, at a checkpoint, a row of metrics."""
+        record, volume = self.record, meter.volume(level_set)
+        record.history.append(
+            {"step": step, "time": t, "volume": volume, "volume_pct": 100 * volume / meter.initial_volume}
+        )
+        if checkpoint:
+            reference, first = meter.reference(t), record.history[0]
+            row, surface = meter.checkpoint(level_set, reference, volume, None if first["step"] else first["volume"])
+            record.checkpoints.append({"step": step, "time": t, **row, "step_ms": None})
+            self.surfaces[step] = surface, reference.surface
+            if (error := reference.solution.accuracy[1]) > 10 * meter.scenario.flow.tolerance:
+                record.notes.append(f"the exact solution at step {step} is good only to {error:.0e} of the box")
 
 
 def new_record(setup: Setup) -> Record:
@@ -74,18 +87,10 @@ class _Run:
             raise RunError("its state is NaN or infinite")
 
     def measure(self, step: int) -> None:
-        record, method, t = self.outcome.record, self.setup.method, self.setup.schedule.time(step)
-        volume = self.meter.volume(method)
-        percent = 100 * volume / self.meter.initial_volume
-        record.history.append({"step": step, "time": t, "volume": volume, "volume_pct": percent})
-        if step in self.setup.schedule.checkpoints:
-            reference = self.meter.reference(t)
-            row, surface = self.meter.checkpoint(method, reference, volume, record.history[0]["volume"])
-            step_ms = 1e3 * self.stepping.seconds / step if step else None
-            record.checkpoints.append({"step": step, "time": t, **row, "step_ms": step_ms})
-            self.outcome.surfaces[step] = surface, reference.surface
-            if (error := reference.solution.accuracy[1]) > 100 * TOLERANCE:
-                record.notes.append(f"the exact solution at step {step} is good only to {error:.0e} of the box")
+        schedule = self.setup.schedule
+        self.outcome.measure(self.meter, self.setup.method, step, schedule.time(step), step in schedule.checkpoints)
+        if step in schedule.checkpoints and step:
+            self.outcome.record.checkpoints[-1]["step_ms"] = 1e3 * self.stepping.seconds / step
 
     def finish(self) -> Outcome:
         record, redistancer = self.outcome.record, self.setup.redistancer

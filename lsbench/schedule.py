@@ -31,6 +31,14 @@ class Schedule:
         last = bisect.bisect_right(self._marks, step) - 1
         return self._times[last] + (step - self._marks[last]) * self.dt
 
+    def step_at(self, time: float) -> int:
+        """The step that ends at this time."""
+        last = max(bisect.bisect_right(self._times, time + 1e-4 * self.dt) - 1, 0)
+        step = self._marks[last] + round((time - self._times[last]) / self.dt)
+        if step < 0 or abs(self.time(step) - time) > 1e-4 * self.dt:
+            raise InputError(f"time={time:g} is not the end of a step of dt={self.dt:g}; give a dt that divides it")
+        return step
+
     def spread(self, intervals: int) -> set[int]:
         """Steps that divide the run evenly, with the first and the last."""
         intervals = max(1, min(intervals, self.steps))

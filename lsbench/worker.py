@@ -34,7 +34,9 @@ class Worker:
         """Compute and store a run. Returns why it failed, if it did."""
         if self._process is None:
             command = [sys.executable, "-P", "-m", "lsbench.worker"]
-            self._process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, env=self._environment)
+            self._process = subprocess.Popen(
+                command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, env=self._environment
+            )
         process = self._process
         assert process.stdin is not None and process.stdout is not None
         try:

@@ -27,7 +27,7 @@ class CharacteristicMap(GridMethod):
     at the last freeze. Maps are stored as displacements, on a grid with room for the stencil beyond the walls.
     """
 
-    tolerance: Positive = 1e-5
+    tolerance: Positive = 2e-6
     """The markers' mean error, in cells, at which the map is frozen."""
     shortest: Count = 12
     """The fewest steps in a map. It bounds the memory where the tolerance is out of the grid's reach."""

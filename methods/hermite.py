@@ -68,7 +68,9 @@ def _hermite(lo: int, hi: int, frame: Frame, state: Array, x: Array, values: Arr
 
 
 @threaded(grain=16384)
-def _chain(lo: int, hi: int, frame: Frame, values: Array, gradients: Array, jacobian: Array | None, state: Array) -> None:
+def _chain(
+    lo: int, hi: int, frame: Frame, values: Array, gradients: Array, jacobian: Array | None, state: Array
+) -> None:
     """Store values, and gradients carried through the traced step's Jacobian if there is one."""
     dim = len(frame.shape)
     for channel in range(len(state)):

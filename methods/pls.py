@@ -46,7 +46,9 @@ class PLS(MarkerMethod):
 
         def rebuilt(side: float) -> Array:
             own = escaped[self.sides[escaped] == side]
-            return -side * unite_spheres(self.grid, -side * self.phi, self.markers.T.take(own, axis=1).T, self.radii[own], 2)
+            return -side * unite_spheres(
+                self.grid, -side * self.phi, self.markers.T.take(own, axis=1).T, self.radii[own], 2
+            )
 
         outside, inside = rebuilt(1.0), rebuilt(-1.0)
         self.phi = np.where(np.abs(outside) <= np.abs(inside), outside, inside)

@@ -27,7 +27,9 @@ def _add_transport(rate: Array, u: Array, f: tuple[Array, ...]) -> None:
         d0, d1, d2 = f[1][i] - f[0][i], f[2][i] - f[1][i], f[3][i] - f[2][i]
         d3, d4, d5 = f[4][i] - f[3][i], f[5][i] - f[4][i], f[6][i] - f[5][i]
         up = u[i] > 0.0
-        rate[i] += u[i] * weno5(d0 if up else d5, d1 if up else d4, d2 if up else d3, d3 if up else d2, d4 if up else d1)
+        rate[i] += u[i] * weno5(
+            d0 if up else d5, d1 if up else d4, d2 if up else d3, d3 if up else d2, d4 if up else d1
+        )
 
 
 @inline

@@ -43,6 +43,8 @@ def paper_volumes() -> dict[tuple[str, int, str, int | None], float]:
     """``volume_pct`` by scenario, step, method and particles per axis."""
     lines = Path(__file__).with_name("paper_volumes.csv").read_text(encoding="utf-8").splitlines()
     return {
-        (row["scenario"], int(row["step"]), row["method"], int(row["particles_per_axis"] or 0) or None): float(row["volume_pct"])
+        (row["scenario"], int(row["step"]), row["method"], int(row["particles_per_axis"] or 0) or None): float(
+            row["volume_pct"]
+        )
         for row in csv.DictReader(line for line in lines if not line.startswith("#"))
     }

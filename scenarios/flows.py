@@ -87,6 +87,7 @@ class Rotation(_Circling):
 
     def __init__(self, center: Vector = (0.5, 0.5), period: Positive = 6.28) -> None:
         super().__init__(center, 2 * PI / period, 1.0, 0.0)
+        self.period = period
 
 
 class Swirl(_Circling):
@@ -99,8 +100,10 @@ class Swirl(_Circling):
 class _Reversing(CompiledFlow):
     """A steady field times ``speed * cos(pi t / period)``, which undoes its own work by ``t = period``."""
 
+    period: float
+
     def __init__(self, period: Positive, speed: float = 1.0) -> None:
-        self._period = period
+        self.period = period
         dim, field = self._field()
         super().__init__(dim, field, np.array([speed, PI / period]))
         self._steady = CompiledFlow(dim, field, np.array([speed, 0.0]))
@@ -111,7 +114,7 @@ class _Reversing(CompiledFlow):
 
     def backward_map(self, points: Array, t: float, steps: int) -> Array:
         # The time factor only reparametrises the steady field's paths.
-        return self._steady.backward_map(points, self._period / PI * math.sin(PI * t / self._period), steps)
+        return self._steady.backward_map(points, self.period / PI * math.sin(PI * t / self.period), steps)
 
 
 @inline

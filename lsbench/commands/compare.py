@@ -27,7 +27,10 @@ def _name(record: Record) -> str:
 
 
 def _errors(row: dict[str, Any]) -> dict[str, float]:
-    errors = {"volume_vs_exact": abs(row["volume_pct"] - row["exact_volume_pct"]) / 100, "shape_error": row["shape_error"]}
+    errors = {
+        "volume_vs_exact": abs(row["volume_pct"] - row["exact_volume_pct"]) / 100,
+        "shape_error": row["shape_error"],
+    }
     errors["hausdorff"] = math.inf if row["hausdorff"] is None else row["hausdorff"]
     return errors | ({"phi_error": row["phi_error"]} if "phi_error" in row else {})
 
@@ -68,5 +71,7 @@ def main(arguments: Namespace) -> int:
         for name in sorted(own.keys() - other.keys()):
             say(f"  only in {folder}: {name}")
     regressions = sum(change[-1] == "WORSE" for change in changes) + len(broken) + len(damaged)
-    say(f"{len(shared)} checkpoints compared: {len(changes)} changes over {arguments.tolerance:.1%}, {regressions} regressions")
+    say(
+        f"{len(shared)} checkpoints compared: {len(changes)} changes over {arguments.tolerance:.1%}, {regressions} regressions"
+    )
     return 1 if regressions else 0

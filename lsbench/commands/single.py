@@ -13,7 +13,9 @@ def run_single(setup: Setup) -> int:
     preflight(setup)
     store = Store(writable_folder(setup.settings.output_dir))
     config, cells = setup.config, " x ".join(map(str, setup.grid.shape))
-    say(f"{config['method']['name']} on {config['scenario']['name']}: {cells} cells, {config['steps']} steps of {config['dt']:g}")
+    say(
+        f"{config['method']['name']} on {config['scenario']['name']}: {cells} cells, {config['steps']} steps of {config['dt']:g}"
+    )
     for note in setup.scenario.notes:
         say(note)
     with store.lock(setup.run_id):

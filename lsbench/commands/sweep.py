@@ -20,6 +20,8 @@ from lsbench.produce import finished, record_failure
 from lsbench.store import FAILED, Store
 from lsbench.worker import Worker, WorkerDied
 
+_NO_RESULT = "no current result was stored: the disk is full, or the code or an input changed during the sweep"
+
 
 def _note_failure(setup: Setup, store: Store, reason: str) -> None:
     """Store a failure that the worker could not."""
@@ -61,7 +63,7 @@ def _launch(pending: list[Setup], store: Store, launcher: Launcher) -> str:
     lanes = _Lanes([setup.job for setup in pending], store.root.resolve(), *launcher.lanes(len(pending)))
     if launcher.name == "basic":
         lanes.run(0)
-        return "its result could not be stored"
+        return _NO_RESULT
     scratch = store.root / ".launcher" / uuid.uuid4().hex[:8]
     say(f"Launching {lanes.count} jobs with {launcher.name}")
     try:
@@ -69,7 +71,7 @@ def _launch(pending: list[Setup], store: Store, launcher: Launcher) -> str:
     except Exception as error:
         return f"the launcher failed: {describe(error).strip().splitlines()[0]} (logs in {scratch})"
     shutil.rmtree(scratch, ignore_errors=True)
-    return "its result could not be stored"
+    return _NO_RESULT
 
 
 def run_sweep(jobs: list[Job], launcher: Launcher) -> int:

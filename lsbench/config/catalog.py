@@ -42,7 +42,9 @@ def options(group: str, folders: Iterable[Path]) -> dict[str, Path]:
     for folder in dict.fromkeys((package_folder("lsbench.conf"), *folders)):
         for file in sorted((folder / group).glob("[!.]*.yaml")):
             if found.setdefault(file.stem, file) != file:
-                raise InputError(f"{file}: the {group} '{file.stem}' is already defined by {found[file.stem]}; rename it")
+                raise InputError(
+                    f"{file}: the {group} '{file.stem}' is already defined by {found[file.stem]}; rename it"
+                )
     return found
 
 

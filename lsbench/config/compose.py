@@ -1,6 +1,7 @@
 """Hydra composition. It never touches Hydra's global instance, so it is safe inside another Hydra application."""
 
 import copy
+import os
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -19,6 +20,8 @@ from lsbench.config import catalog
 from lsbench.config.schema import GROUPS, Settings, check
 from lsbench.core.errors import InputError, unknown
 
+_CUSTOM = "lsbench.scenarios.custom.custom"
+
 
 class _UserFolder(FileConfigSource):
     """A config folder whose files may be in any encoding."""
@@ -31,6 +34,15 @@ class _UserFolder(FileConfigSource):
         text, _ = catalog.read_yaml(Path(self.path, self._normalize_file_name(config_path)))
         header = self._get_header_dict(text[:512])
         return ConfigResult(self.provider, f"{self.scheme()}://{self.path}", OmegaConf.create(text), header)
+
+
+def _anchored(value: Any, home: Path) -> Any:
+    """A file name in a YAML file means the file beside it, or in its config folder, if there is one."""
+    if isinstance(value, list):
+        return [_anchored(item, home) for item in value]
+    if isinstance(value, str) and Path(value).suffix[1:2].isalpha():
+        return next((str(folder / value) for folder in (home, home.parent) if os.path.isfile(folder / value)), value)
+    return value
 
 
 def first_line(error: Exception) -> str:
@@ -61,9 +73,15 @@ class Composer:
     def _defaults(self, choices: tuple[str, ...]) -> dict[str, Any]:
         if choices not in self._composed:
             composed = self.load(list(choices))
-            config: Any = OmegaConf.to_container(OmegaConf.masked_copy(composed, [str(k) for k in composed if k != "hydra"]))
+            config: Any = OmegaConf.to_container(
+                OmegaConf.masked_copy(composed, [str(k) for k in composed if k != "hydra"])
+            )
             for group in GROUPS:
                 config[group] = {**config[group], "name": str(composed.hydra.runtime.choices[group])}
+            scenario = config["scenario"]
+            scenario.setdefault("_target_", _CUSTOM)
+            home = self.options["scenario"][scenario["name"]].parent
+            scenario |= {key: _anchored(scenario[key], home) for key in ("shape", "flow") if key in scenario}
             self._composed[choices] = config
         return self._composed[choices]
 
@@ -99,7 +117,9 @@ def _assign(config: dict[str, Any], key: str, value: Any) -> None:
     node: Any = config
     try:
         for part in parents:
-            node = node[int(part)] if isinstance(node, list) else node.setdefault(part, {})
+            if isinstance(node, dict) and node.get(part) is None:
+                node[part] = {}
+            node = node[int(part) if isinstance(node, list) else part]
         node[int(last) if isinstance(node, list) else last] = value
     except (AttributeError, IndexError, TypeError, ValueError):
         raise InputError(f"unknown key '{key}': {'.'.join(parents)} has no such part") from None

@@ -1,6 +1,5 @@
 """Handing a sweep to one of Hydra's launchers."""
 
-import importlib.util
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
@@ -12,7 +11,7 @@ from hydra.core.utils import setup_globals
 from hydra.types import HydraContext, RunMode
 
 from lsbench.config.compose import Composer
-from lsbench.core.errors import InputError
+from lsbench.core.errors import InputError, require
 from lsbench.core.threads import thread_count
 
 _EXTRAS = {"joblib": "joblib", "submitit_local": "submitit", "submitit_slurm": "submitit"}
@@ -31,10 +30,11 @@ class Launcher:
         self.name = chosen[-1] if chosen else "basic"
         for word in words:
             if not word.lstrip("+").startswith(("hydra/launcher=", "hydra.launcher.")):
-                raise InputError(f"'{word}': of Hydra's own settings lsbench takes only the launcher's; use output_dir for paths")
-        extra = _EXTRAS.get(self.name)
-        if extra and not importlib.util.find_spec(f"hydra_plugins.hydra_{extra}_launcher" if importlib.util.find_spec("hydra_plugins") else "hydra_plugins"):
-            raise InputError(f"hydra/launcher={self.name} needs an extra: in lsbench's checkout, pip install '.[{extra}]'")
+                raise InputError(
+                    f"'{word}': of Hydra's own settings lsbench takes only the launcher's; use output_dir for paths"
+                )
+        if extra := _EXTRAS.get(self.name):
+            require(f"hydra_plugins.hydra_{extra}_launcher", extra, f"hydra/launcher={self.name}")
         if self.name.startswith("ray"):
             raise InputError("Ray's launchers are not supported; use joblib or submitit")
         self._composer = Composer(())

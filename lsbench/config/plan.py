@@ -60,7 +60,9 @@ def _narrow(studies: list[list[Block]], user: Block) -> list[Block]:
     A name that the studies list selects its runs. A new scenario or scheme replaces theirs, and a new method joins
     each study's first block, unless that block redistances. Any other key replaces the study's value.
     """
-    listed = {group: [name for study in studies for block in study for name in block.get(group, [])] for group in GROUPS}
+    listed = {
+        group: [name for study in studies for block in study for name in block.get(group, [])] for group in GROUPS
+    }
     narrowed = []
     for study in studies:
         for position, block in enumerate(study):
@@ -84,7 +86,9 @@ def _runs(blocks: list[Block], composer: Composer) -> list[dict[str, Any]]:
 
     known = [keys_of(run) for run in runs]
     somewhere = set().union(*known)
-    return [{k: v for k, v in run.items() if k in own or k not in somewhere} for run, own in zip(runs, known, strict=True)]
+    return [
+        {k: v for k, v in run.items() if k in own or k not in somewhere} for run, own in zip(runs, known, strict=True)
+    ]
 
 
 def plan(user: Block, composer: Composer, config_dirs: tuple[str, ...]) -> list[Job]:
@@ -96,5 +100,7 @@ def plan(user: Block, composer: Composer, config_dirs: tuple[str, ...]) -> list[
     names = [name for name in user.pop("study", []) if name is not None]
     runs = _runs(_narrow([_study(name, composer) for name in names], user) if names else [user], composer)
     if not runs:
-        raise InputError(f"no run of {', '.join(names)} matches {spell({k: v for k, v in user.items() if k in GROUPS})}")
+        raise InputError(
+            f"no run of {', '.join(names)} matches {spell({k: v for k, v in user.items() if k in GROUPS})}"
+        )
     return [Job.compose(composer, run, config_dirs) for run in runs]

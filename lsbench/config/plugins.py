@@ -63,7 +63,11 @@ def _refresh(module: str, roots: list[Path]) -> None:
         return
     for name, loaded in list(sys.modules.items()):
         file = getattr(loaded, "__file__", None)
-        if file and name != "__main__" and (Path(file) in files or (name.partition(".")[0] == module and module in _loaded)):
+        if (
+            file
+            and name != "__main__"
+            and (Path(file) in files or (name.partition(".")[0] == module and module in _loaded))
+        ):
             del sys.modules[name]
     for file in files:  # Python trusts a .pyc whose source has the same size and second
         Path(importlib.util.cache_from_source(str(file))).unlink(missing_ok=True)

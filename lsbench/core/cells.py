@@ -63,7 +63,9 @@ def sort_into_cells(grid: Grid, points: Array) -> CellList:
     count = x.shape[1]
     keys = np.empty(count, np.uint64)
     _keys(count, grid.frame, x, keys)
-    cells = CellList(grid.frame, np.zeros(SPLIT * grid.size + 1, np.uint32), np.empty(count, np.uint32), np.empty_like(x))
+    cells = CellList(
+        grid.frame, np.zeros(SPLIT * grid.size + 1, np.uint32), np.empty(count, np.uint32), np.empty_like(x)
+    )
     _sort(keys, x, cells)
     return cells
 

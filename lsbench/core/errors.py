@@ -1,7 +1,9 @@
 """Errors that reach the user as one message, without a traceback."""
 
 import difflib
+import importlib
 from collections.abc import Iterable
+from typing import Any
 
 
 class LsbenchError(Exception):
@@ -27,3 +29,13 @@ def unknown(what: str, name: object, valid: Iterable[str]) -> InputError:
 def describe(error: BaseException) -> str:
     """An error as one line of a message or a result row."""
     return str(error) if isinstance(error, LsbenchError) else f"{type(error).__name__}: {error}"
+
+
+def require(module: str, extra: str, purpose: str) -> Any:
+    """Import an optional dependency, or name the extra that brings it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError:
+        raise InputError(
+            f"{purpose} needs the '{extra}' extra: in lsbench's checkout, run pip install '.[{extra}]'"
+        ) from None

@@ -10,10 +10,7 @@ from lsbench.core.method import Field
 from lsbench.core.screening import mapped_signs
 from lsbench.core.shape import Shape
 
-TOLERANCE = 1e-8
-"""The error allowed in a traced backward map, as a fraction of the box."""
-
-MOST_STEPS = 512
+MOST_STEPS = 256
 
 
 class ExactSolution(Field):
@@ -34,7 +31,7 @@ class ExactSolution(Field):
             fine = self.flow.backward_map(probes, self.t, 2 * steps)
             # Not the maximum: a probe on a separatrix never converges.
             error = float(np.quantile(np.abs(fine - coarse).max(axis=1), 0.99)) / size
-            if error <= TOLERANCE or steps >= MOST_STEPS:
+            if error <= self.flow.tolerance or steps >= MOST_STEPS:
                 return steps, error
             steps, coarse = 2 * steps, fine
 

@@ -36,6 +36,12 @@ class Flow(ABC):
     dim: int | None = None
     """The dimension that the flow is defined in, or None for both."""
 
+    period: float | None = None
+    """When the flow brings every point back to its start, if it does. It is a custom scenario's default length."""
+
+    tolerance: float = 1e-8
+    """The error, as a fraction of the box, to which exact solutions are traced through it."""
+
     @abstractmethod
     def velocity(self, points: Array, t: float) -> Array:
         """The velocity ``(m, dim)`` at ``(m, dim)`` points."""

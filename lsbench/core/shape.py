@@ -32,7 +32,11 @@ class Shape(ABC):
 
     def jet(self, points: Array) -> Jet:
         """phi with its first and second derivatives; by central differences unless a subclass knows better."""
-        return difference_jet(self.phi, points, 1e-5 * self.length)
+        jet, wider = (difference_jet(self.phi, points, step * self.length) for step in (1e-5, 2e-5))
+        # Across a kink the second difference is huge, and halves as the step doubles. No curvature is meant there.
+        size, change = (np.abs(part).max(axis=(1, 2)) for part in (jet.hessian, jet.hessian - wider.hessian))
+        jet.hessian[change > 0.1 * size] = 0.0
+        return jet
 
     def bounds(self) -> tuple[Array, Array] | None:
         """The lower and upper corner of a box around the shape, if known."""

@@ -44,33 +44,49 @@ def _spans_resolutions(group: Group) -> bool:
 
 
 def _work_precision(group: Group, prefix: str = "") -> dict[str, Callable[[], Figure]]:
-    timed = any(run.record.name("method") != "exact" and run.record.checkpoints[-1]["step_ms"] for run in group.runs)
-    return {f"work_precision_{prefix}{group.name}": partial(figures.work_precision, group)} if timed else {}
+    return (
+        {f"work_precision_{prefix}{group.name}": partial(figures.work_precision, group)}
+        if figures.timed_series(group)
+        else {}
+    )
 
 
 def _chapters(runs: Sequence[StoredRun]) -> Iterator[Chapter]:
     # Runs that measure phi_error belong to a convergence study, and would only crowd the other chapters.
     ordinary = [run for run in runs if not run.record.config["measure"]["field_samples"]]
     for group in problems([run for run in ordinary if run.record.name("redistance") == "none"]):
-        drawings = {f"gallery_{group.name}_step{step}": partial(figures.gallery, group, step) for step in group.steps[-3:]}
+        drawings = {
+            f"gallery_{group.name}_step{step}": partial(figures.gallery, group, step) for step in group.steps[-3:]
+        }
         volumes = {f"volume_{group.name}": partial(figures.volume_curves, group)}
         all_tables = [tables.volume_table(group, step) for step in group.steps]
         yield Chapter(group.title, len(group.runs), all_tables, {**drawings, **volumes, **_work_precision(group)})
     for group in problems([run for run in ordinary if run.record.name("redistance") != "none"]):
-        drawings = {f"redistance_{group.name}_step{step}": partial(figures.gallery, group, step, 4) for step in group.steps[-3:]}
+        drawings = {
+            f"redistance_{group.name}_step{step}": partial(figures.gallery, group, step, 4) for step in group.steps[-3:]
+        }
         errors = {f"redistance_{group.name}": partial(figures.redistancing_errors, group)}
-        yield Chapter(f"Redistancing on {group.title}", len(group.runs), [tables.redistancing_table(group)], errors | drawings)
+        yield Chapter(
+            f"Redistancing on {group.title}", len(group.runs), [tables.redistancing_table(group)], errors | drawings
+        )
     studied = [group for group in problems(runs, by_resolution=False) if _is_a_study(group)]
     for group in problems([run for group in studied for run in group.runs], by_resolution=False):
         found = [tables.classic_table(group)] if tables.is_classic(group) else []
         drawings = {f"convergence_{group.name}": partial(figures.convergence, group)}
         found.append(tables.convergence_table(group))
-        yield Chapter(f"Convergence on {group.title}", len(group.runs), found, {**drawings, **_work_precision(group, "convergence_")})
+        yield Chapter(
+            f"Convergence on {group.title}",
+            len(group.runs),
+            found,
+            {**drawings, **_work_precision(group, "convergence_")},
+        )
 
 
 def _is_a_study(group: Group) -> bool:
     measured = any(run.record.config["measure"]["field_samples"] for run in group.runs)
-    return bool(tables.convergence_errors(group)[1]) and (measured or tables.is_classic(group) or _spans_resolutions(group))
+    return bool(tables.convergence_errors(group)[1]) and (
+        measured or tables.is_classic(group) or _spans_resolutions(group)
+    )
 
 
 def _illustrate(chapter: Chapter, folder: Path, problems_found: list[str]) -> Iterator[Path]:
@@ -92,7 +108,9 @@ def _page(chapters: list[Chapter], runs: Sequence[StoredRun], remarks: list[str]
         versions = ", ".join(f"{name} {version}" for name, version in record.get("versions", {}).items())
         return (versions, *(str(record.get(key, "")) for key in ("source_hash", "processor", "threads")))
 
-    environment = jinja2.Environment(loader=jinja2.PackageLoader("lsbench.report", "."), autoescape=True, trim_blocks=True)
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("lsbench.report", "."), autoescape=True, trim_blocks=True
+    )
     return environment.get_template("report.html.jinja").render(
         version=lsbench.__version__,
         chapters=chapters,

@@ -41,7 +41,9 @@ def _legend(figure: Figure, axes: Axes) -> None:
     handles, labels = axes.get_legend_handles_labels()
     corner = (1 - 2.9 / figure.get_figwidth(), 0.5)
     size = 8 if len(labels) < 23 else 6
-    figure.legend(handles, labels, loc="center left", bbox_to_anchor=corner, frameon=False, fontsize=size, handlelength=3.5)
+    figure.legend(
+        handles, labels, loc="center left", bbox_to_anchor=corner, frameon=False, fontsize=size, handlelength=3.5
+    )
 
 
 def _log_ticks(axes: Axes, ticks: Sequence[int]) -> None:
@@ -59,7 +61,9 @@ def volume_curves(group: Group) -> Figure:
     for run, style in zip(runs, _styles(runs), strict=True):
         for target in (axes, inset):
             target.plot(*series(run.record.history, "volume_pct"), **style, markevery=4)
-    nearest = sorted(runs, key=lambda run: max(abs(r["volume_pct"] - r["exact_volume_pct"]) for r in run.record.checkpoints))
+    nearest = sorted(
+        runs, key=lambda run: max(abs(r["volume_pct"] - r["exact_volume_pct"]) for r in run.record.checkpoints)
+    )
     values = [row["volume_pct"] for run in nearest[: max(1, len(runs) // 3)] for row in run.record.history]
     margin = 0.15 * (max(values) - min(values)) + 1e-7
     inset.set(ylim=(min(values) - margin, max(values) + margin), xticks=[])
@@ -94,15 +98,23 @@ def gallery(group: Group, step: int, across: int = 5) -> Figure:
     return figure
 
 
+def timed_series(group: Group) -> list[list[StoredRun]]:
+    """The methods whose steps were timed, as far as they share the longest run's checkpoints."""
+    timed = [runs for runs in series_by_method(group) if runs[0].record.name("method") != "exact"]
+    timed = [runs for runs in timed if runs[0].record.checkpoints[-1]["step_ms"]]
+    longest = max((runs[0].record.config["steps"] for runs in timed), default=0)
+    return [runs for runs in timed if runs[0].record.config["steps"] == longest][:MOST_RUNS]
+
+
 def work_precision(group: Group) -> Figure:
     """Shape error against the time spent stepping, at each checkpoint; a line joins a method's resolutions."""
-    lines = [runs for runs in series_by_method(group) if runs[0].record.name("method") != "exact"][:MOST_RUNS]
-    count = min(len(run.record.checkpoints) for runs in lines for run in runs)
+    lines = timed_series(group)
+    count = len(lines[0][0].record.checkpoints)
     figure, panels = _with_legend(f"Work and precision on {group.title}", min(count, 2))
     for axes, index in zip(panels, range(-len(panels), 0), strict=True):
         for runs, style in zip(lines, _styles([runs[0] for runs in lines]), strict=True):
             rows = [run.record.checkpoints[index] for run in runs]
-            seconds = [max((row["step_ms"] or 0) * row["step"] / 1e3, 1e-6) for row in rows]
+            seconds = [max(row["step_ms"] * row["step"] / 1e3, 1e-6) for row in rows]
             axes.loglog(seconds, [max(row["shape_error"], 1e-12) for row in rows], **style)
         title = f"t = {rows[0]['time']:g}" + (" (back at the start)" if rows[0].get("returned") else "")
         axes.set(title=title, xlabel="seconds of stepping", ylabel="shape error")
@@ -133,7 +145,11 @@ def redistancing_errors(group: Group) -> Figure:
             for step in steps:
                 style = line_style(runs[0].record.name("method"), int(scheme == "hfmm"))
                 style |= {"linestyle": "-" if step == steps[0] else ":", "label": f"{name[:36]}, step {step}"}
-                points = [(run.record.config["redistance"]["every"], row[column]) for run, row in group.at(step) if run in runs]
+                points = [
+                    (run.record.config["redistance"]["every"], row[column])
+                    for run, row in group.at(step)
+                    if run in runs
+                ]
                 axes.semilogy([x for x, _ in points], [max(y, 1e-12) for _, y in points], **style)
         _log_ticks(axes, sorted({run.record.config["redistance"]["every"] for run in group.runs}))
         axes.set(xlabel="steps between redistancings", ylabel=column.replace("_", " "))

@@ -106,7 +106,15 @@ def problems(runs: Sequence[StoredRun], by_resolution: bool = True) -> list[Grou
         title = ", ".join([record.name("scenario"), *filter(None, details)])
         groups.append(Group(next(name for name in names(key, record) if taken[name] == 1), title, in_order(members)))
     order = list(PAPER_SETUPS)
-    return sorted(groups, key=lambda g: (order.index(g.first.name("scenario")) if is_paper_setup(g.first, True) else len(order), g.first.name("scenario"), g.first.config["resolution"], g.name))
+    return sorted(
+        groups,
+        key=lambda g: (
+            order.index(g.first.name("scenario")) if is_paper_setup(g.first, True) else len(order),
+            g.first.name("scenario"),
+            g.first.config["resolution"],
+            g.name,
+        ),
+    )
 
 
 def series_by_method(group: Group) -> list[list[StoredRun]]:
@@ -116,4 +124,6 @@ def series_by_method(group: Group) -> list[list[StoredRun]]:
         config = {name: value for name, value in run.record.config.items() if name != "resolution"}
         return json.dumps([config, run.record.fingerprint], sort_keys=True)
 
-    return [sorted(runs, key=lambda run: run.record.config["resolution"]) for runs in group_by(group.runs, key).values()]
+    return [
+        sorted(runs, key=lambda run: run.record.config["resolution"]) for runs in group_by(group.runs, key).values()
+    ]

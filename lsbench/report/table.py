@@ -51,7 +51,9 @@ class Table:
     def embolden(self, key: str, badness: Callable[[Row], float] | None = None, within: str = "section") -> None:
         """Mark the best value of a column, by default the smallest, among the rows that agree in ``within``."""
         score = badness or (lambda row: row[key])
-        rivals = [(i, row) for i, row in enumerate(self.rows) if row.get(key) is not None and row["section"] != "reference"]
+        rivals = [
+            (i, row) for i, row in enumerate(self.rows) if row.get(key) is not None and row["section"] != "reference"
+        ]
         best: dict[Any, float] = {}
         for _, row in rivals:
             best[row[within]] = min(best.get(row[within], score(row)), score(row))
@@ -79,7 +81,8 @@ class Table:
         for first in range(0, len(self.rows), _ROWS_ON_A_PAGE):
             lines += [
                 r"\begin{table}[htbp]\centering\small",
-                rf"\caption{{{escape(self.title) + ', continued.' if first else caption}}}" + ("" if first else rf"\label{{tab:{self.name}}}"),
+                rf"\caption{{{escape(self.title) + ', continued.' if first else caption}}}"
+                + ("" if first else rf"\label{{tab:{self.name}}}"),
                 r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%",
                 rf"\begin{{tabular}}{{{''.join('r' if column.spec else 'l' for column in self.columns)}}}",
                 r"\toprule",

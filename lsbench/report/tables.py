@@ -81,7 +81,9 @@ def redistancing_table(group: Group) -> Table:
             paper = published.PAPER_REDISTANCED.get((every, step)) if ours and is_paper_setup(record) else None
             row = _row(run, checkpoint, paper) | {"method": label(run, False), "redistance": record.name("redistance")}
             tried = record.counters.get("projections")
-            row["failed_projections_pct"] = 100 * record.counters.get("failed_projections", 0) / tried if tried else None
+            row["failed_projections_pct"] = (
+                100 * record.counters.get("failed_projections", 0) / tried if tried else None
+            )
             rows.append(row | {"every": every, "section": f"step {step}", "rivals": (step, every)})
     columns = [
         *(Column("step", "step", "d"), _METHOD, Column("redistance", "scheme"), Column("every", "every", "d")),
@@ -114,13 +116,21 @@ def convergence_errors(group: Group) -> tuple[str, list[tuple[StoredRun, dict[in
 def convergence_table(group: Group) -> Table:
     column, series = convergence_errors(group)
     config = group.first.config
-    as_paper = (group.first.name("scenario"), config["steps"], config["measure"]["field_samples"]) == ("distorted", 30, 800)
+    as_paper = (group.first.name("scenario"), config["steps"], config["measure"]["field_samples"]) == (
+        "distorted",
+        30,
+        800,
+    )
     rows: list[dict[str, Any]] = []
     for run, errors in series:
         record, fit = run.record, fit_order(list(errors), list(errors.values()))
         comparable = as_paper and is_paper_setup(record, True) and tuple(errors) == published.PAPER_RESOLUTIONS
         plain = _per_axis(record) in (None, 4) and record.name("redistance") == "none"
-        paper = published.PAPER_ORDERS.get(record.name("method")) if comparable and plain and column == "phi_error" else None
+        paper = (
+            published.PAPER_ORDERS.get(record.name("method"))
+            if comparable and plain and column == "phi_error"
+            else None
+        )
         rows.append(
             {"method": label(run), "section": section(record), "stale": run.stale, "command": record.command}
             | {"order": fit.order, "r_squared": fit.r_squared, "paper_order": paper}
@@ -153,8 +163,14 @@ def classic_table(group: Group) -> Table:
     for run in sorted(group.runs, key=lambda run: run.record.config["resolution"]):
         middle, end = run.record.checkpoints
         theirs = published.ISOADVECTOR[run.record.name("scenario")].get(run.record.config["resolution"])
-        row = _row(run, end) | {"mid_geometric_error": middle["geometric_error"], "mid_shape_error": middle["shape_error"]}
-        row |= {"isoadvector": theirs, "ratio": theirs / end["geometric_error"] if theirs and end["geometric_error"] else None}
+        row = _row(run, end) | {
+            "mid_geometric_error": middle["geometric_error"],
+            "mid_shape_error": middle["shape_error"],
+        }
+        row |= {
+            "isoadvector": theirs,
+            "ratio": theirs / end["geometric_error"] if theirs and end["geometric_error"] else None,
+        }
         rows.append(row | {"section": row["section"] if row["section"] == "reference" else f"N = {row['resolution']}"})
     columns = [
         *(Column("resolution", "N", "d"), _METHOD, Column("mid_shape_error", "shape error, half way", ".2e")),

@@ -50,7 +50,9 @@ class HNewton(GridRedistancer):
 
     def solve(self, grid: Grid, phi: Array, gradient: Array | None) -> tuple[Array, Array, Array]:
         h, field = grid.cell_size, phi.reshape(grid.shape)
-        state = HERMITE.store(grid, phi[None], lambda: (difference_gradient(grid, phi) if gradient is None else gradient).T[None])
+        state = HERMITE.store(
+            grid, phi[None], lambda: (difference_gradient(grid, phi) if gradient is None else gradient).T[None]
+        )
 
         def evaluate(points: Array) -> tuple[Array, Array]:
             values, gradients = HERMITE.sample_with_gradient(grid, state, points)

@@ -1,0 +1,17 @@
+_target_: lsbench.scenarios.custom.custom
+description: Your own shape and flow, from files, formulas or primitives
+shape: null        # a file, or a primitive such as {kind: ball, ...}; null is a ball
+flow: null         # a built-in's name, formulas, or files; null is a rotation
+box: null          # [lower corner, upper corner]; null is a sampled flow's extent, or the unit box
+resolution: null   # null is 128 in 2D and 50 in 3D
+dt: null           # null follows the flow's speed
+checkpoints: null  # times; null is half way and the end
+
+fit: true          # false keeps a shape file's own coordinates
+center: null       # where the middle of the file's bounding box goes
+size: null         # the length of that box's longest side
+inside: null       # dark or light for an image; negative or positive for an array
+axis_order: null   # xyz or zyx: how an array is indexed
+variable: null     # which array of a shape file
+components: null   # which arrays of a flow file, such as [u, v]
+columns: null      # what a text file's columns are, such as [x, y, u, v, _]

@@ -1,0 +1,129 @@
+"""``lsbench score FILE...``: measure another program's level sets, and put them in the tables."""
+
+import dataclasses
+import shlex
+from argparse import Namespace
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, Field, ValidationError
+
+from lsbench.commands.report import report
+from lsbench.config import catalog
+from lsbench.config.compose import Composer
+from lsbench.config.job import Job, Setup, run_id_of
+from lsbench.config.overrides import parse
+from lsbench.config.schema import STRICT, explain
+from lsbench.console import print_checkpoints, say, warn
+from lsbench.core import InputError
+from lsbench.core.errors import unknown
+from lsbench.core.sources import digest
+from lsbench.external import Centring, ExternalField, centring_of
+from lsbench.files import writable_folder
+from lsbench.measuring import Meter
+from lsbench.produce import publish
+from lsbench.runner import Outcome, new_record, preflight
+from lsbench.scenarios.readers.arrays import FieldFile, read_field
+from lsbench.store import Store
+
+_RUN_KEYS = ("scenario", "resolution", "dt", "measure", "save", "output_dir")
+
+
+class _Options(BaseModel):
+    model_config = STRICT
+    label: Annotated[str, Field(min_length=1, max_length=80)]
+    time: list[Annotated[float, Field(ge=0)]] | None = None
+    axis_order: Literal["xyz", "zyx"] = "xyz"
+    inside: Literal["negative", "positive"] = "negative"
+    centring: Centring | None = None
+    interpolation: Literal["cubic", "linear"] = "cubic"
+    variable: str | None = None
+
+
+def _read_words(words: list[str]) -> tuple[list[Path], _Options, dict[str, Any]]:
+    paths = [Path(word).expanduser() for word in words if "=" not in word or Path(word).is_file()]
+    options: dict[str, Any] = {"label": paths[0].stem} if paths else {}
+    overrides = {}
+    for word in (word for word in words if Path(word).expanduser() not in paths):
+        key, _, text = word.partition("=")
+        if key in ("label", "variable"):
+            options[key] = text
+        elif key in _Options.model_fields:
+            values = parse(word, key == "time")[1]
+            options[key] = values if key == "time" and not isinstance(values[0], list) else values[0]
+        elif key.lstrip("+").partition(".")[0] in _RUN_KEYS:
+            key, values = parse(word, False)
+            overrides[key] = values[0]
+        else:
+            raise unknown("key", key, [*_Options.model_fields, *_RUN_KEYS])
+    if not paths or "scenario" not in overrides:
+        raise InputError("give a file and its scenario: lsbench score phi.npy scenario=leveque time=6.28 label=mine")
+    try:
+        return paths, _Options.model_validate(options), overrides
+    except ValidationError as error:
+        raise explain(error) from None
+
+
+def _times(paths: list[Path], files: list[FieldFile], options: _Options) -> list[float]:
+    times = options.time or [file.time for file in files if file.time is not None]
+    if len(times) != len(paths) or len(set(times)) != len(times):
+        raise InputError(f"give one time for each of the {len(paths)} files, all different, such as time=6.28,12.56")
+    return times
+
+
+def _placed(path: Path, file: FieldFile, setup: Setup, options: _Options) -> ExternalField:
+    box = setup.scenario.box
+    values = file.values if options.inside == "negative" else -file.values
+    try:
+        return ExternalField(
+            values, box, options.centring or centring_of(file, box), 4 if options.interpolation == "cubic" else 2
+        )
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def main(arguments: Namespace) -> int:
+    paths, options, overrides = _read_words(arguments.overrides)
+    composer = Composer(catalog.search_path(arguments.config_dir))
+    if options.label in composer.options["method"]:
+        raise InputError(
+            f"label={options.label} is a method's name; choose another, so that tables can tell them apart"
+        )
+
+    def setup_for(**keys: Any) -> Setup:
+        return Setup(Job.compose(composer, {**keys, **overrides, "method": "exact"}), scenarios)
+
+    scenarios: dict[str, Any] = {}
+    setup = setup_for()
+    files = [read_field(path, options.variable, options.axis_order) for path in paths]
+    fields = [_placed(path, file, setup, options) for path, file in zip(paths, files, strict=True)]
+    steps = [setup.schedule.step_at(time) for time in _times(paths, files, options)]
+    setup = setup_for(resolution=files[0].resolution or fields[0].cells, steps=max(steps))
+    preflight(setup)
+    store = Store(writable_folder(setup.settings.output_dir))
+
+    method = {"name": options.label, "scored_steps": sorted(steps)}
+    config = {**setup.config, "method": method}
+    directories = [word for folder in arguments.config_dir for word in ("--config-dir", folder)]
+    record = dataclasses.replace(
+        new_record(setup),
+        run_id=run_id_of(config),
+        config=config,
+        command=shlex.join(["lsbench", "score", *directories, *arguments.overrides]),
+        inputs=setup.inputs | {str(path.resolve()): digest([path]) for path in paths},
+        saved=["pictures"] if setup.settings.save.pictures else [],
+    )
+    outcome, meter = Outcome(record), Meter(setup.scenario, setup.grid, setup.settings.measure)
+    for step, path, field in sorted(zip(steps, paths, fields, strict=True), key=lambda entry: entry[0]):
+        field.grid = setup.grid
+        outcome.measure(meter, field, step, setup.schedule.time(step), checkpoint=True)
+        for suspicion in field.suspicions(meter.reference(setup.schedule.time(step))):
+            record.notes.append(f"{path.name}: {suspicion}")
+            warn(record.notes[-1])
+    with store.lock(record.run_id), store.staging(record.run_id) as staged:
+        run = publish(outcome, staged, store)
+    say(f"{options.label} on {record.name('scenario')}, resolution {config['resolution']}")
+    print_checkpoints(record)
+    say(f"Run:     {run.folder}")
+    report(store)
+    return 0

@@ -1,0 +1,78 @@
+"""Driving a method from your own time loop."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from lsbench.api import ConfigDirs, make_job
+from lsbench.config.job import Setup
+from lsbench.core import Array, Flow, Grid, InputError, RunError, Shape
+from lsbench.core.grid import as_points
+from lsbench.methods.redistance.arrays import redistance
+from lsbench.metrics.lattice import Lattice
+from lsbench.metrics.region import find_region
+from lsbench.metrics.volume import volume
+from lsbench.scenarios.sampled import SampledFlow, SampledShape
+
+
+def _shape_of(grid: Grid, phi: ArrayLike) -> Shape:
+    """Methods expect roughly a distance, so a field that is not one is redistanced."""
+    values = np.asarray(phi, dtype=float)
+    if values.shape != grid.shape:
+        raise InputError(f"phi has shape {values.shape}, and the grid {grid.shape}")
+    distance = redistance(values, grid.cell_size)
+    near = np.abs(distance) < 2 * grid.cell_size
+    return SampledShape(
+        grid, values if np.allclose(values[near], distance[near], atol=0.2 * grid.cell_size) else distance
+    )
+
+
+class Tracker:
+    """A level set that you step with your own velocities.
+
+    ``phi`` is a `Shape` or the values at the grid's cell centres. ``method``, ``redistance`` and ``seed`` are as in
+    `lsbench.run`.
+    """
+
+    def __init__(self, grid: Grid, phi: Shape | ArrayLike, *, config_dir: ConfigDirs = (), **keys: Any) -> None:
+        for key in keys:
+            if key.partition(".")[0] not in ("method", "redistance", "seed"):
+                raise InputError(f"a Tracker takes method, redistance and seed, not {key}")
+        setup = Setup(make_job(keys, config_dir))
+        self.grid, self.method, self._redistancer = grid, setup.method, setup.redistancer
+        self.time, self.steps = 0.0, 0
+        shape = phi if isinstance(phi, Shape) else _shape_of(grid, phi)
+        self.method.start(grid, shape, np.random.default_rng(setup.settings.seed))
+
+    def step(self, velocity: Flow | Sequence[ArrayLike], dt: float) -> None:
+        """Advance by ``dt``.
+
+        ``velocity`` is a `Flow`, or one array per axis, held fixed over the step (so give the mid-step values). An
+        array has the grid's shape if cell-centred, and one more value along its own axis if staggered.
+        """
+        if not 0 < dt < math.inf:
+            raise InputError(f"dt must be positive and finite, not {dt}")
+        self.method.step(
+            velocity if isinstance(velocity, Flow) else SampledFlow.on_grid(self.grid, velocity), self.time, dt
+        )
+        self.time, self.steps = self.time + dt, self.steps + 1
+        if self._redistancer is not None and self.steps % self._redistancer.every == 0:
+            self._redistancer.apply(self.method)
+        if not self.method.is_finite():
+            raise RunError(f"the level set is NaN or infinite after step {self.steps}")
+
+    def sample(self, points: ArrayLike) -> Array:
+        """phi at points of shape ``(m, dim)``."""
+        return self.method.sample(as_points(points, self.grid.dim))
+
+    @property
+    def phi(self) -> Array:
+        """phi at the cell centres."""
+        return self.sample(self.grid.nodes).reshape(self.grid.shape)
+
+    def volume(self, refine: int = 4) -> float:
+        """The area or volume inside, as a run measures it."""
+        return volume(find_region(self.method, Lattice.centred(self.grid, refine)))

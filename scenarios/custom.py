@@ -1,0 +1,151 @@
+"""``scenario=custom``: the user's shape and flow, with defaults for everything else."""
+
+import math
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from annotated_types import MinLen
+
+from lsbench.core import Flow, Grid, InputError, Scenario, Shape
+from lsbench.core.errors import unknown
+from lsbench.core.params import Count, Positive, Vector
+from lsbench.core.scenario import Box, check_box
+from lsbench.scenarios import flows
+from lsbench.scenarios.formula import FormulaFlow, split_formulas
+from lsbench.scenarios.placement import default_center, place, spell_point
+from lsbench.scenarios.readers.shapes import Hints, read_shape
+from lsbench.scenarios.readers.velocity import read_velocity
+from lsbench.scenarios.sampled import Component, SampledFlow
+from lsbench.scenarios.shapes import Ball
+
+DEFAULT_RESOLUTION = {2: 128, 3: 50}
+DEFAULT_STEPS = 200
+
+_BUILT_IN: dict[str, Callable[[Any], Flow]] = {
+    "rotation": lambda box: flows.Rotation(list(np.mean(box, axis=0))),
+    "swirl": lambda box: flows.Swirl(list(np.mean(box, axis=0)), 0.4 * _side(box), 0.01 * _side(box)),
+    "translation": lambda box: flows.Translation([0.0, -0.3 * _side(box), 0.0][: len(box[0])]),
+    "vortex": lambda box: flows.Vortex(8.0),
+    "enright": lambda box: flows.Enright(3.0),
+    "sixteen_vortices": lambda box: flows.SixteenVortices(2.0),
+    "squeeze": lambda box: flows.Squeeze([1.0, -0.5, 0.0][: len(box[0])]),
+}
+
+
+def _side(box: Box) -> float:
+    return float(np.ptp(box, axis=0).min())
+
+
+def _flow_files(flow: Any) -> list[Path]:
+    """The files that ``scenario.flow`` names, if it names any. No formula ends in a dot and a word."""
+    given = [flow] if isinstance(flow, str) else flow if isinstance(flow, list) else []
+    paths = [Path(item).expanduser() for item in given if isinstance(item, str)]
+    return paths if paths and all(path.suffix[1:].isalnum() and path.suffix[1].isalpha() for path in paths) else []
+
+
+def _sampled_flow(files: list[Path], hints: Hints) -> tuple[SampledFlow, Box]:
+    variables = read_velocity(files, hints)
+    components = [
+        Component(v.values if "t" in v.axes else v.values[None], [axis for role, axis in v.axes.items() if role != "t"])
+        for v in variables
+    ]
+    ends = np.array([[(axis[0], axis[-1]) for axis in component.axes] for component in components])
+    box = [ends[..., 0].min(axis=0).tolist(), ends[..., 1].max(axis=0).tolist()]
+    return SampledFlow(components, variables[0].axes.get("t"), ", ".join(map(str, files))), box
+
+
+def _survey(flow: Flow, box: Box, times: Sequence[float]) -> tuple[float, float, float]:
+    """The flow's greatest speed in the box, and the root mean squares of its gradient and its divergence."""
+    points = Grid.covering(box[0], box[1], 48 if len(box[0]) == 2 else 16).nodes
+    velocity = np.concatenate([flow.velocity(points, t) for t in times])
+    gradient = np.concatenate([flow.velocity_gradient(points, t) for t in times])
+    if bad := np.flatnonzero(~np.isfinite(velocity).all(axis=1)).tolist():
+        where = f"{spell_point(points[bad[0] % len(points)])}, t = {times[bad[0] // len(points)]:g}"
+        raise InputError(f"scenario.flow gives a NaN or infinite velocity at {where}")
+    squares = (gradient**2).sum(axis=(1, 2)), np.trace(gradient, axis1=1, axis2=2) ** 2
+    return float(np.linalg.norm(velocity, axis=1).max()), *(math.sqrt(np.nanmean(part)) for part in squares)  # type: ignore[return-value]
+
+
+def _duration(flow: Flow, box: Box) -> float:
+    """A periodic flow's period. Else long enough to deform a shape, and short enough to keep it in the box."""
+    if flow.period is not None:
+        return flow.period
+    frames = flow.times if isinstance(flow, SampledFlow) and len(flow.times) > 1 else None
+    speed, strain, _ = _survey(
+        flow, box, [0.0, 0.37, 0.81] if frames is None else list(frames[:: len(frames) // 4 + 1])
+    )
+    natural = min(0.3 * _side(box) / speed, 4 / strain if strain else math.inf) if speed else 1.0
+    return min(float(f"{natural:.1g}"), math.inf if frames is None else float(frames[-1]))
+
+
+def custom(
+    shape: Shape | str | None = None,
+    flow: Flow | str | list[Any] | dict[str, Any] | None = None,
+    box: Box | None = None,
+    resolution: Count | None = None,
+    dt: Positive | None = None,
+    checkpoints: Annotated[Sequence[Positive], MinLen(1)] | None = None,
+    fit: bool = True,
+    center: Vector | None = None,
+    size: Positive | None = None,
+    inside: Literal["dark", "light", "negative", "positive"] | None = None,
+    axis_order: Literal["xyz", "zyx"] | None = None,
+    variable: str | None = None,
+    components: list[str] | None = None,
+    columns: list[str] | None = None,
+) -> Scenario:
+    """The keys are described in ``conf/scenario/custom.yaml``."""
+    hints, notes, files = Hints(inside, axis_order, variable, components, columns), [], _flow_files(flow)
+    if files:
+        flow, extent = _sampled_flow(files, hints)
+        box = box or extent
+    elif flow is None or (isinstance(flow, str) and flow.strip().isidentifier()):
+        flow = flow or "rotation"
+        if flow not in _BUILT_IN:
+            raise unknown("built-in flow", flow, _BUILT_IN)
+    elif not isinstance(flow, Flow):
+        flow = split_formulas(flow)
+    path = Path(shape).expanduser() if isinstance(shape, str) else None
+    surfaces = (
+        read_shape(path, hints._replace(columns=columns if not columns or "u" not in columns else None)) if path else []
+    )
+    bounds = shape.bounds() if isinstance(shape, Shape) else None
+
+    flow_dim = (
+        flow.dim
+        if isinstance(flow, Flow)
+        else 3
+        if flow == "enright" or (isinstance(flow, dict) and "w" in flow)
+        else None
+    )
+    dim = surfaces[0].dim if surfaces else len(bounds[0]) if bounds else len(box[0]) if box else flow_dim or 2
+    box = box or [[0.0] * dim, [1.0] * dim]
+    check_box(box)
+    flow = _BUILT_IN[flow](box) if isinstance(flow, str) else flow if isinstance(flow, Flow) else FormulaFlow(flow, dim)  # type: ignore[arg-type]
+    if {len(box[0]), flow.dim or dim} != {dim}:
+        raise InputError(f"the shape is {dim}D, but the {'flow' if flow.dim not in (None, dim) else 'box'} is not")
+
+    if path:
+        shape, placement = place(surfaces, box, fit, center, size)
+        notes.append(f"{path.name}: {dim}D, {placement}")
+    elif not isinstance(shape, Shape):
+        shape = Ball(center or default_center(box), (size or 0.3 * _side(box)) / 2)
+        notes.append(f"no shape given: a ball of radius {shape.radius:.6g} at {spell_point(list(shape.center))}")
+    elif center is not None or size is not None:
+        raise InputError("scenario.center and scenario.size place a file's shape; a primitive has keys of its own")
+
+    end = max(checkpoints) if checkpoints else _duration(flow, box)
+    flow.check_times(end)
+    speed, strain, divergence = _survey(flow, box, [0.0, end / 3, end])
+    if files or divergence > 1e-6 * strain:
+        notes.append(
+            f"flow: box {spell_point(box[0])} to {spell_point(box[1])}, speed up to {speed:.3g}, RMS divergence {divergence:.3g} "
+            f"({divergence / (strain or 1):.1%} of its gradient); volume is not conserved, so compare with exact_volume_pct"
+        )
+    # At most a fifth of a radian of turning a step, and at least the default number of steps.
+    dt = dt or end / (DEFAULT_STEPS * max(1, math.ceil(5 * strain * end / DEFAULT_STEPS)))
+    scenario = Scenario(shape, flow, box, resolution or DEFAULT_RESOLUTION[dim], dt, checkpoints or [end / 2, end])
+    scenario.notes, scenario.files = notes, [*files, *([path] if path else [])]
+    return scenario

@@ -1,0 +1,1 @@
+"""Readers for users' files. Each error names the file and the cause."""
