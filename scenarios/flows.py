@@ -9,7 +9,7 @@ import numpy as np
 from numba import carray
 
 from lsbench.core import Array
-from lsbench.core.jit import inline
+from lsbench.core.jit import inline, prefer_wide_vectors
 from lsbench.core.params import Positive, Vector
 from lsbench.core.tracer import BLOCK, CompiledFlow
 from lsbench.scenarios.trig import harmonics
@@ -124,6 +124,7 @@ def _amplitude(parameters: Any, t: float) -> float:
 
 def _vortex(x_: Any, t: float, parameters: Any, u_: Any, du_: Any, want_gradient: int) -> None:
     x, u, du = carray(x_, (2, BLOCK)), carray(u_, (2, BLOCK)), carray(du_, (2, 2, BLOCK))
+    prefer_wide_vectors()
     c = _amplitude(parameters, t)
     for i in range(BLOCK):
         qx, sx, cx = harmonics(x[0, i])
@@ -143,6 +144,7 @@ class Vortex(_Reversing):
 
 def _enright(x_: Any, t: float, parameters: Any, u_: Any, du_: Any, want_gradient: int) -> None:
     x, u, du = carray(x_, (3, BLOCK)), carray(u_, (3, BLOCK)), carray(du_, (3, 3, BLOCK))
+    prefer_wide_vectors()
     c = _amplitude(parameters, t)
     for i in range(BLOCK):
         qx, sx, cx = harmonics(x[0, i])
@@ -165,6 +167,7 @@ class Enright(_Reversing):
 
 def _sixteen_vortices(x_: Any, t: float, parameters: Any, u_: Any, du_: Any, want_gradient: int) -> None:
     x, u, du = carray(x_, (2, BLOCK)), carray(u_, (2, BLOCK)), carray(du_, (2, 2, BLOCK))
+    prefer_wide_vectors()
     c = _amplitude(parameters, t)
     for i in range(BLOCK):
         _, sx, cx = harmonics(2 * x[0, i])

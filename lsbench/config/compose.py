@@ -10,6 +10,7 @@ from hydra._internal.config_loader_impl import ConfigLoaderImpl
 from hydra._internal.core_plugins.file_config_source import FileConfigSource
 from hydra._internal.sources_registry import SourcesRegistry
 from hydra._internal.utils import create_config_search_path
+from hydra.core.config_search_path import SearchPathQuery
 from hydra.errors import HydraException
 from hydra.plugins.config_source import ConfigResult
 from hydra.types import RunMode
@@ -58,7 +59,7 @@ class Composer:
         path = create_config_search_path("pkg://lsbench.conf")
         SourcesRegistry.instance().register(_UserFolder)
         for folder in folders:
-            path.append("user", f"lsbench://{folder}")
+            path.prepend("user", f"lsbench://{folder}", SearchPathQuery(provider="schema"))
         self.loader = ConfigLoaderImpl(path)
         self._composed: dict[tuple[str, ...], dict[str, Any]] = {}
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from lsbench.core.grid import Array, Frame, Grid, columns
-from lsbench.core.jit import indices, inline, matrix, threaded
+from lsbench.core.jit import indices, inline, matrix, prefer_wide_vectors, threaded
 
 _RUN = 64
 _WIDEST = 6
@@ -28,6 +28,7 @@ def offset(frame: Frame, axis: int, node: int) -> int:
 
 @threaded(grain=8192)
 def _lagrange(lo: int, hi: int, frame: Frame, stencil: tuple[int, ...], values: Array, x: Array, out: Array) -> None:
+    prefer_wide_vectors()
     dim, width = len(frame.shape), len(stencil)
     first = (width - 1) // 2
     shift = 0.5 * (width % 2)  # an odd stencil is centred on the nearest node

@@ -130,3 +130,14 @@ def matrix(typing_context: Any, rows: Any, cols: Any) -> Any:
 def indices(typing_context: Any, rows: Any, cols: Any) -> Any:
     """As `matrix`, for integers."""
     return _integers(typing_context, rows, cols)
+
+
+@intrinsic
+def prefer_wide_vectors(typing_context: Any) -> Any:
+    """Let the calling kernel use 512-bit vectors where the processor has them; LLVM stops at 256 by default."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        if isinstance(builder.function.attributes, set):  # llvmlite's own add() knows only a fixed list
+            set.add(builder.function.attributes, '"prefer-vector-width"="512"')
+
+    return types.void(), generate

@@ -16,7 +16,7 @@ from numba.extending import intrinsic
 from lsbench.core.errors import InputError
 from lsbench.core.flow import Flow, Tableau
 from lsbench.core.grid import Array, columns
-from lsbench.core.jit import callback, inline, threaded
+from lsbench.core.jit import callback, inline, prefer_wide_vectors, threaded
 
 BLOCK = 64
 
@@ -96,6 +96,7 @@ def _integrate(
     x: Array,
     out: Array,
 ) -> None:
+    prefer_wide_vectors()
     address, parameters = velocity
     t, dt, steps = clock
     dim, rows, stages = x.shape[0], out.shape[0], len(scheme.times)

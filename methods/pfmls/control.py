@@ -19,6 +19,9 @@ EVERY = 4
 TRIES = 3
 """Candidates per sparse cell and call."""
 
+MOST_CROWDED = 8
+"""In seeding densities. Only a compressing flow gets there, and a search costs as much as the crowd is large."""
+
 RETIRE_BELOW = 0.9
 """The fraction of its peak |g| at which a top-up particle is retired."""
 
@@ -60,3 +63,17 @@ def top_up(cloud: Cloud, per_axis: int, band: float, rng: np.random.Generator) -
     if spent.any():
         particles = particles.select(~spent)
     return Particles.join([particles, new.select(welcome)]) if welcome.any() else particles
+
+
+def thinned(cloud: Cloud, per_axis: int) -> Particles:
+    """The cloud's particles, less an even share of those in each overcrowded cell of the box."""
+    particles, cells = cloud.particles, cloud.cells
+    frame, counts = cells.frame, populations(cells).ravel().astype(np.int64)
+    limit = MOST_CROWDED * per_axis ** len(frame.shape)
+    crowded = np.flatnonzero(counts > limit)
+    kept = np.ones(len(particles.phi), bool)
+    for first, count in zip(cells.start[SPLIT * crowded].tolist(), counts[crowded].tolist(), strict=True):
+        index = (cells.x[:, first : first + count].T - frame.origin) / frame.h
+        inside = cells.order[first : first + count][((index >= 0) & (index <= frame.shape)).all(axis=1)]
+        kept[inside] = np.arange(len(inside)) % (len(inside) // limit + 1) == 0
+    return particles if kept.all() else particles.select(kept)

@@ -70,6 +70,8 @@ class PFMLS(Method):
 
     def step(self, flow: Flow, t: float, dt: float) -> None:
         grid = self.grid
+        if self._due(control.EVERY) and (fewer := control.thinned(self.cloud, self.particles_per_axis)) is not self.cloud.particles:
+            self.adopt(fewer)
         if self._due(self.long_restart):
             self._restart_long_map()
         elif self._due(self.short_restart):

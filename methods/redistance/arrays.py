@@ -1,6 +1,8 @@
 """Redistancing a NumPy array, without a run."""
 
 import numbers
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,13 +11,14 @@ from lsbench.core import Array, Grid, InputError
 from lsbench.core.errors import unknown
 from lsbench.methods.redistance.grid_schemes import HFMM, GridRedistancer, HNewton
 
-_SCHEMES: dict[str, type[GridRedistancer]] = {"hnewton": HNewton, "hfmm": HFMM}
+_SCHEMES: dict[str, Callable[[], GridRedistancer]] = {"hnewton": partial(HNewton, beyond="closest_points"), "hfmm": HFMM}
 
 
 def redistance(phi: ArrayLike, cell_size: float = 1.0, method: str = "hnewton") -> Array:
     """The signed distance to the zero set of a 2D or 3D array, as a new array with the same signs.
 
-    ``hnewton`` is fourth-order accurate within two cells of a smooth interface; ``hfmm`` is first-order fast
+    ``hnewton`` is fourth-order accurate within two cells of a smooth interface, and hands its closest points
+    outward; ``hfmm`` is first-order fast
     marching. A field without an interface gives the box's diagonal, with its sign.
     """
     if method == "particle_newton":

@@ -2,16 +2,19 @@
 
 import math
 from abc import abstractmethod
+from typing import Literal
 
 import numpy as np
 
 from lsbench.core import Array, Grid, Method
 from lsbench.core.grid import dilate
+from lsbench.core.params import Count
 from lsbench.core.redistancer import Redistancer
 from lsbench.methods.grid_method import GridMethod
 from lsbench.methods.hermite import HERMITE, difference_gradient
 from lsbench.methods.redistance.fast_marching import fast_march
-from lsbench.methods.redistance.projection import Projection, project
+from lsbench.methods.redistance.projection import project
+from lsbench.methods.redistance.sweeping import sweep_distances
 
 
 class GridRedistancer(Redistancer):
@@ -46,7 +49,14 @@ class HFMM(GridRedistancer):
 
 
 class HNewton(GridRedistancer):
-    """Closest points on the Hermite interpolant near the interface, and fast marching beyond."""
+    """Closest points on the Hermite interpolant near the interface, and fast marching beyond.
+
+    ``beyond="closest_points"`` hands the feet outward instead, which is far more accurate away from the interface.
+    """
+
+    def __init__(self, every: Count = 12, beyond: Literal["fast_marching", "closest_points"] = "fast_marching") -> None:
+        super().__init__(every)
+        self.beyond = beyond
 
     def solve(self, grid: Grid, phi: Array, gradient: Array | None) -> tuple[Array, Array, Array]:
         h, field = grid.cell_size, phi.reshape(grid.shape)
@@ -61,10 +71,18 @@ class HNewton(GridRedistancer):
         beside = dilate(field < 0) & dilate(field >= 0)  # the corners of cells with a sign change
         nodes = np.flatnonzero(dilate(beside))
         points = grid.centres(nodes)
-        found: Projection = project(evaluate, points, points, h)
+        found = project(evaluate, points, points, h)
         # A foot on the wrong side, or farther than the sign change, is not the closest: fast marching takes over.
         farthest = np.where(beside.ravel()[nodes], 1.0, 2.0) * math.sqrt(grid.dim) * h
         right_side = (found.distance * phi[nodes] >= 0) | (np.abs(found.distance) < 1e-9 * h)
         good = right_side & (np.abs(found.distance) <= farthest)
         self.counters.update(projections=len(nodes), failed_projections=int(np.count_nonzero(~good)))
-        return fast_march(field, h, known=(nodes[good], found.distance[good])).ravel(), nodes[good], found.normal[good]
+        nodes, distance, normals = nodes[good], found.distance[good], found.normal[good]
+        if self.beyond == "fast_marching" or not len(nodes):
+            return fast_march(field, h, known=(nodes, distance)).ravel(), nodes, normals
+        result = sweep_distances(grid.shape, nodes, normals * (distance / h)[:, None])
+        result *= h
+        if not good.all():  # a feature without a foot would be overlooked
+            marched = np.abs(fast_march(field, h, known=(nodes, distance)).ravel())
+            np.copyto(result, marched, where=marched < result - 0.5 * h * ~beside.ravel())
+        return np.maximum(result, 1e-300, out=result) * np.sign(phi), nodes, normals

@@ -55,12 +55,13 @@ class _Interface:
     def evaluate(self, points: Array) -> tuple[Array, Array]:
         return reconstruct_one_sided(self.method.cloud, points)
 
-    def signs(self, points: Array) -> Array:
-        """The side that each point is on. The safeguarded reading decides close to the interface."""
+    def heights(self, points: Array) -> Array:
+        """phi over its slope close to the interface, where the safeguarded reading decides; elsewhere +-infinity."""
         phi, gradient = self.evaluate(points)
-        far = ~(np.abs(phi) < BLEND_WITHIN * self.h * np.linalg.norm(gradient, axis=1))
-        phi[far] = self.method.sample(points[far])
-        return np.where(phi < 0, -1.0, 1.0)
+        heights = phi / (np.linalg.norm(gradient, axis=1) + 1e-300)
+        far = ~(np.abs(heights) < 2 * BLEND_WITHIN * self.h)
+        heights[far] = np.where(self.method.sample(points[far]) < 0, -np.inf, np.inf)
+        return heights
 
     def nearest(self, points: Array, within: float = np.inf) -> tuple[Array, Array]:
         """The distance to, and index of, the nearest of the particles' own feet."""
@@ -116,7 +117,7 @@ def _redistance_nodes(method: PFMLS, interface: _Interface) -> tuple[Array, Arra
     nodes = np.flatnonzero(dilate(method.reached, math.ceil(reach / h) - 1))
     nodes = nodes[interface.nearest(grid.centres(nodes), reach)[0] < reach]
     points, phi = grid.centres(nodes), method.background.copy()
-    signs = interface.signs(points)
+    signs = np.where(interface.heights(points) < 0, -1.0, 1.0)
     phi[nodes] = signs * np.maximum(np.abs(phi[nodes]), 1e-12 * h)
 
     guess = relax(grid, phi, nodes)
@@ -139,13 +140,18 @@ def _reseed(method: PFMLS, interface: _Interface, state: Array, smooth: Array, p
 
     # The particles have their say at the interface, and wherever the grid cannot resolve the distance.
     asked = np.flatnonzero((np.abs(phi) < BLEND_WITHIN * h) | ~resolved)
-    own = interface.distances(points[asked], interface.signs(points[asked]))
+    heights = interface.heights(points[asked])
+    own = interface.distances(points[asked], np.where(heights < 0, -1.0, 1.0))
     gamma = np.einsum("ij,ij->i", own.normal, _unit(g[asked]))
     share = np.clip((gamma - PARTICLE_BELOW) / (GRID_ABOVE - PARTICLE_BELOW), 0.0, 1.0)
     share *= resolved[asked] & (np.abs(phi[asked] - own.distance) < LARGEST_SHIFT * h) & (phi[asked] * own.distance > 0)
     phi[asked] = share * phi[asked] + (1 - share) * own.distance
     g[asked] = share[:, None] * g[asked] + (1 - share[:, None]) * own.normal
-    return Particles.at(points, Jet(phi, _unit(g), np.zeros((len(phi), grid.dim, grid.dim))))
+    # A site that seemed close to the interface and turns out far from it has an unreliable sign. With a large value
+    # it would be a speck that no later redistancing can remove.
+    kept = np.ones(len(phi), bool)
+    kept[asked] = np.abs(own.distance) < 1.5 * np.abs(heights) + 0.1 * h
+    return Particles.at(points, Jet(phi, _unit(g), np.zeros((len(phi), grid.dim, grid.dim)))).select(kept)
 
 
 def _fit_curvature(method: PFMLS) -> None:

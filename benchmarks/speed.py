@@ -1,0 +1,122 @@
+"""``make bench``: lsbench beside its peers, as Markdown. Name sections to run only those."""
+
+import sys
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import skfmm
+from peers import ScipyStepper, jax_weno5
+from timing import HEADER, Row, agreed, medians
+
+import lsbench
+from lsbench.api import make_job
+from lsbench.config.job import Setup
+from lsbench.core import Grid
+from lsbench.core.threads import set_thread_count, thread_count
+from lsbench.provenance import processor
+
+
+class Stepper:
+    """One of our methods, stepped as a run steps it."""
+
+    def __init__(self, **keys: Any) -> None:
+        setup = Setup(make_job(keys))
+        self.grid, self.scenario, self.method, self.t = setup.grid, setup.scenario, setup.method, 0.0
+        self.restart()
+
+    def restart(self) -> "Stepper":
+        self.method.start(self.grid, self.scenario.shape, np.random.default_rng(0))
+        self.t = 0.0
+        return self
+
+    def advance(self, steps: int, dt: float = 0.02) -> None:
+        for _ in range(steps):
+            self.method.step(self.scenario.flow, self.t, dt)
+            self.t += dt
+
+    def initial(self) -> np.ndarray:
+        return self.scenario.shape.phi(self.grid.nodes)
+
+    def gap(self, phi: np.ndarray) -> float:
+        """The mean difference from another solution near its interface, in cells."""
+        near = np.abs(phi.ravel()) < self.grid.cell_size
+        return float(np.abs(self.method.sample(self.grid.nodes[near]) - phi.ravel()[near]).mean() / self.grid.cell_size)
+
+
+def _beside_scipy(method: str, scenario: str, order: int, target: float, steps: int, limit: float) -> Row:
+    ours = Stepper(method=method, scenario=scenario)
+    theirs = ScipyStepper(ours.grid, ours.initial(), order)
+    ours.advance(10), theirs.advance(10)
+    check = agreed("gap in cells", ours.gap(theirs.phi), limit)
+    a, b = medians(lambda: ours.advance(steps), lambda: theirs.advance(steps))
+    return Row(f"`{method}` step, {scenario}", a / steps, f"NumPy RK4 + SciPy order {order}", b / steps, target, check)
+
+
+def steps() -> Iterator[Row]:
+    for scenario, count in (("leveque", 30), ("leveque3d", 8)):
+        yield _beside_scipy("linear", scenario, 1, 20, count, 1e-10)
+        yield _beside_scipy("cubic", scenario, 3, 12, count, 1e-2)
+    yield _beside_scipy("pfmls", "leveque", 1, 4, 32, 0.1)
+
+
+def weno() -> Iterator[Row]:
+    ours, count = Stepper(method="weno5", scenario="zalesak"), 25
+    theirs = jax_weno5(ours.grid, ours.initial(), cfl=0.8)  # the five substeps a step that ours takes
+    a, b = medians(lambda: ours.restart().advance(count), lambda: theirs(0.02 * count), rounds=5)
+    check = agreed("gap in cells", ours.gap(theirs(0.02 * count)), 1e-2)
+    yield Row("`weno5` step, zalesak", a / count, "hj_reachability, very_high", b / count, 3, check)
+
+
+def _redistancing(shape: tuple[int, ...], scheme: str, order: int) -> Row:
+    grid = Grid((0.0,) * len(shape), 1 / shape[0], shape)
+    exact = (np.linalg.norm(grid.nodes - 0.48, axis=1) - 0.25).reshape(shape)
+    phi, h = exact * (0.5 + grid.nodes[:, 0].reshape(shape)), grid.cell_size
+    rivals = lambda: lsbench.redistance(phi, h, scheme), lambda: skfmm.distance(phi, h, order=order)
+    errors = [np.abs(rival() - exact) for rival in rivals]
+    parts = {"near": np.abs(exact) < 2 * h, "everywhere": np.ones(shape, bool)}
+    checks = [agreed(f"error ratio {name}", errors[0][at].mean() / errors[1][at].mean(), 1.001) for name, at in parts.items()]
+    a, b = medians(*rivals, rounds=25 if grid.size < 1e5 else 5)
+    return Row(f"`{scheme}`, {' x '.join(map(str, shape))}", a, f"scikit-fmm order {order}", b, 2, ", ".join(checks))
+
+
+def redistancing() -> Iterator[Row]:
+    for shape in ((200, 200), (1000, 1000), (100, 100, 100)):
+        yield _redistancing(shape, "hfmm", 1)
+        yield _redistancing(shape, "hnewton", 2)
+
+
+def _threads(method: str, scenario: str, resolution: int) -> Row:
+    steppers = [Stepper(method=method, scenario=scenario, resolution=resolution) for _ in range(2)]
+
+    def advance(threads: int) -> None:
+        set_thread_count(threads)
+        steppers[threads - 1].advance(4, 0.002)
+
+    two, one = medians(lambda: advance(2), lambda: advance(1), rounds=5)
+    nodes = steppers[0].grid.nodes
+    check = agreed("difference", float(np.abs(steppers[0].method.sample(nodes) - steppers[1].method.sample(nodes)).max()), 0.0)
+    return Row(f"`{method}`, {scenario} at {resolution}, 2 threads", two / 4, "1 thread", one / 4, 1.6, check)
+
+
+def threads() -> Iterator[Row]:
+    before = thread_count()
+    for method in ("linear", "quadratic", "cubic", "bfecc", "cubic_rm", "gals", "garmls", "pls", "nbflip", "pfmls", "pfmls_plus", "charmap", "weno5"):
+        yield _threads(method, "leveque3d", 108)
+    set_thread_count(before)
+
+
+def measuring() -> Iterator[Row]:
+    for method, scenario in (("pfmls", "zalesak"), ("pfmls", "leveque"), ("pfmls", "leveque3d"), ("linear", "zalesak"), ("cubic", "leveque")):
+        counters = lsbench.run(method=method, scenario=scenario).record.counters
+        work = f"measuring `{method}` on {scenario}"
+        yield Row(work, counters["measuring_seconds"], "its stepping", counters["stepping_seconds"], 1, "one run")
+
+
+SECTIONS = {section.__name__: section for section in (steps, weno, redistancing, threads, measuring)}
+
+if __name__ == "__main__":
+    print(f"{processor()}, {thread_count()} threads\n\n{HEADER}")
+    for name in sys.argv[1:] or SECTIONS:
+        for row in SECTIONS[name]():
+            print(row, flush=True)
