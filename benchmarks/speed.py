@@ -75,7 +75,9 @@ def _redistancing(shape: tuple[int, ...], scheme: str, order: int) -> Row:
     rivals = lambda: lsbench.redistance(phi, h, scheme), lambda: skfmm.distance(phi, h, order=order)
     errors = [np.abs(rival() - exact) for rival in rivals]
     parts = {"near": np.abs(exact) < 2 * h, "everywhere": np.ones(shape, bool)}
-    checks = [agreed(f"error ratio {name}", errors[0][at].mean() / errors[1][at].mean(), 1.001) for name, at in parts.items()]
+    checks = [
+        agreed(f"error ratio {name}", errors[0][at].mean() / errors[1][at].mean(), 1.001) for name, at in parts.items()
+    ]
     a, b = medians(*rivals, rounds=25 if grid.size < 1e5 else 5)
     return Row(f"`{scheme}`, {' x '.join(map(str, shape))}", a, f"scikit-fmm order {order}", b, 2, ", ".join(checks))
 
@@ -95,19 +97,41 @@ def _threads(method: str, scenario: str, resolution: int) -> Row:
 
     two, one = medians(lambda: advance(2), lambda: advance(1), rounds=5)
     nodes = steppers[0].grid.nodes
-    check = agreed("difference", float(np.abs(steppers[0].method.sample(nodes) - steppers[1].method.sample(nodes)).max()), 0.0)
+    check = agreed(
+        "difference", float(np.abs(steppers[0].method.sample(nodes) - steppers[1].method.sample(nodes)).max()), 0.0
+    )
     return Row(f"`{method}`, {scenario} at {resolution}, 2 threads", two / 4, "1 thread", one / 4, 1.6, check)
 
 
 def threads() -> Iterator[Row]:
     before = thread_count()
-    for method in ("linear", "quadratic", "cubic", "bfecc", "cubic_rm", "gals", "garmls", "pls", "nbflip", "pfmls", "pfmls_plus", "charmap", "weno5"):
+    for method in (
+        "linear",
+        "quadratic",
+        "cubic",
+        "bfecc",
+        "cubic_rm",
+        "gals",
+        "garmls",
+        "pls",
+        "nbflip",
+        "pfmls",
+        "pfmls_plus",
+        "charmap",
+        "weno5",
+    ):
         yield _threads(method, "leveque3d", 108)
     set_thread_count(before)
 
 
 def measuring() -> Iterator[Row]:
-    for method, scenario in (("pfmls", "zalesak"), ("pfmls", "leveque"), ("pfmls", "leveque3d"), ("linear", "zalesak"), ("cubic", "leveque")):
+    for method, scenario in (
+        ("pfmls", "zalesak"),
+        ("pfmls", "leveque"),
+        ("pfmls", "leveque3d"),
+        ("linear", "zalesak"),
+        ("cubic", "leveque"),
+    ):
         counters = lsbench.run(method=method, scenario=scenario).record.counters
         work = f"measuring `{method}` on {scenario}"
         yield Row(work, counters["measuring_seconds"], "its stepping", counters["stepping_seconds"], 1, "one run")

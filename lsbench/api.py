@@ -79,7 +79,7 @@ def make_job(keys: Mapping[str, Any], config_dir: ConfigDirs = ()) -> Job:
             is_class = isinstance(given, type)
             name = (given if is_class else type(given)).__name__
             objects[group] = {"_target_" if is_class else "_instance_": given, "name": name}
-    dirs = tuple(map(os.fspath, [config_dir] if isinstance(config_dir, str | os.PathLike) else config_dir))
+    dirs = (str(config_dir),) if isinstance(config_dir, str | os.PathLike) else tuple(map(str, config_dir))
     return Job.compose(Composer(search_path(dirs)), overrides, dirs, objects)
 
 

@@ -170,7 +170,8 @@ def repeatability(create: Create, dim: int) -> None:
     finally:
         set_thread_count(threads)
     _expect(
-        np.array_equal(*results), "two runs differ; draw random numbers only from start()'s rng, and share no state"
+        np.array_equal(results[0], results[1]),
+        "two runs differ; draw random numbers only from start()'s rng, and share no state",
     )
 
 

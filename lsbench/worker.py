@@ -42,7 +42,7 @@ class Worker:
         try:
             pickle.dump((job, root), process.stdin)
             process.stdin.flush()
-            return pickle.load(process.stdout)  # type: ignore[no-any-return]
+            return pickle.load(process.stdout)
         except (EOFError, BrokenPipeError, pickle.UnpicklingError):
             self.close()
             code = process.returncode

@@ -11,8 +11,8 @@ import numpy as np
 from lsbench.core import Array, Flow, Grid
 from lsbench.core.grid import Frame, columns, dilate
 from lsbench.core.interpolation import locate, offset
-from lsbench.core.screening import stencil_signs
 from lsbench.core.jit import indices, inline, matrix, threaded
+from lsbench.core.screening import stencil_signs
 from lsbench.methods.schemes import Interpolant
 
 
@@ -86,21 +86,42 @@ def _chain(
                 state[channel, 1 << a, p] = total * frame.h
 
 
-def _difference(source: Array, target: Array, axis: int) -> None:
-    """Central differences along an axis; one-sided at the walls."""
-    source, target = source.swapaxes(0, axis), target.swapaxes(0, axis)
-    np.subtract(source[2:], source[:-2], out=target[1:-1])
-    target[1:-1] *= 0.5
-    target[0], target[-1] = source[1] - source[0], source[-1] - source[-2]
+@threaded(grain=512)
+def _difference_rows(lo: int, hi: int, frame: Frame, axis: int, source: Array, target: Array) -> None:
+    n, stride, count = frame.shape[-1], frame.strides[axis], frame.shape[axis]
+    for row in range(lo, hi):
+        first = row * n
+        if stride == 1:
+            target[first], target[first + n - 1] = (
+                source[first + 1] - source[first],
+                source[first + n - 1] - source[first + n - 2],
+            )
+            ahead, behind, out = source[first + 2 :], source[first:], target[first + 1 : first + n - 1]
+            scale = 0.5
+        else:
+            up, down = first // stride % count < count - 1, first // stride % count > 0
+            ahead, behind, out = (
+                source[first + up * stride :],
+                source[first - down * stride :],
+                target[first : first + n],
+            )
+            scale = 1 / (up + down)
+        for i in range(len(out)):
+            out[i] = (ahead[i] - behind[i]) * scale
+
+
+def _difference(grid: Grid, axis: int, source: Array, target: Array) -> None:
+    """Undivided central differences of ``(size,)`` values along an axis; one-sided at the walls."""
+    _difference_rows(grid.size // grid.shape[-1], grid.frame, axis, source, target)
 
 
 def _assemble(grid: Grid, values: Array, gradients: Array, jacobian: Array | None) -> Array:
     state = np.empty((len(values), 1 << grid.dim, grid.size))
     _chain(grid.size, grid.frame, np.ascontiguousarray(values), np.ascontiguousarray(gradients), jacobian, state)
-    fields = state.reshape(len(values), -1, *grid.shape)
     for derivative in (3, 5, 6, 7)[: 1 if grid.dim == 2 else 4]:
         axis = (derivative & -derivative).bit_length() - 1  # xy from y, xz and yz from z, xyz from yz
-        _difference(fields[:, derivative ^ 1 << axis], fields[:, derivative], 1 + axis)
+        for channel in state:
+            _difference(grid, axis, channel[derivative ^ 1 << axis], channel[derivative])
     return state
 
 
@@ -140,9 +161,9 @@ HERMITE = Hermite()
 
 def difference_gradient(grid: Grid, phi: Array, order: int = 4) -> Array:
     """The gradient ``(size, dim)`` of node values, by central differences of order 2 or 4; lower at the walls."""
-    field, gradient = phi.reshape(grid.shape), np.empty((grid.dim, *grid.shape))
+    gradient = np.empty((grid.dim, *grid.shape))
     for a in range(grid.dim):
-        _difference(field, gradient[a], a)
+        _difference(grid, a, np.ascontiguousarray(phi), gradient[a].ravel())
         if order == 4 and grid.shape[a] >= 5:
             slope = gradient[a].swapaxes(0, a)
             slope[0], slope[-1] = 2 * slope[0] - slope[1], 2 * slope[-1] - slope[-2]

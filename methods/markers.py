@@ -6,10 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from lsbench.core import Array, Flow, Grid, Method
+from lsbench.core.advection import pull_back
 from lsbench.core.grid import Frame, columns
 from lsbench.core.interpolation import lagrange, locate
-from lsbench.core.screening import stencil_signs
 from lsbench.core.jit import indices, kernel, matrix
+from lsbench.core.screening import stencil_signs
 from lsbench.methods.redistance.fast_marching import fast_march
 from lsbench.methods.seeding import PerAxis
 
@@ -53,7 +54,7 @@ class MarkerMethod(Method):
         self.grid, self.phi, self.markers = grid, np.array(phi, dtype=float), markers
 
     def _advect(self, flow: Flow, t: float, dt: float) -> None:
-        self.phi = self.sample(flow.trace(self.grid.nodes, t + dt, -dt))
+        self.phi = pull_back(self.grid, self.phi[None], flow, t, dt)[0]
         self.markers = flow.trace(self.markers, t, dt)
 
     def _redistance(self) -> None:

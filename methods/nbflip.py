@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from lsbench.core import Array, Flow, Grid, Shape
-from lsbench.core.cells import populations, sort_into_cells
+from lsbench.core.cells import sort_into_cells
 from lsbench.methods.markers import MarkerMethod, unite_spheres
 from lsbench.methods.seeding import scatter
 
@@ -39,7 +39,7 @@ class NBFLIP(MarkerMethod):
         """Drop deep particles, refill the band's thin cells and thin its crowded ones. Surface particles stay."""
         grid, h, per_cell = self.grid, self.grid.cell_size, self.particles_per_cell(self.grid.dim)
         cells = sort_into_cells(grid, self.markers)
-        counts = populations(cells).ravel().astype(np.int64)
+        counts = cells.counts
         depth = -self.sample(cells.x.T)
         rank = np.arange(len(depth)) - np.repeat(np.cumsum(counts) - counts, counts)
         surface = self._radius + h / 2

@@ -8,6 +8,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 
 from lsbench.core import Array, Flow, Grid
+from lsbench.core.advection import pull_back
 from lsbench.core.interpolation import lagrange, overshoot
 from lsbench.core.screening import stencil_signs
 
@@ -43,6 +44,9 @@ class Lagrange(Interpolant):
     def sample(self, grid: Grid, state: Array, points: Array) -> Array:
         return lagrange(grid, state, points, self.width)
 
+    def pull_back(self, grid: Grid, state: Array, flow: Flow, t: float, dt: float) -> Array:
+        return pull_back(grid, state, flow, t, dt, self.width)
+
     def signs(self, grid: Grid, state: Array) -> Array:
         return stencil_signs(state[0].reshape(grid.shape), self.width // 2, overshoot(self.width, grid.dim))
 
@@ -58,4 +62,8 @@ def semi_lagrangian(interpolant: Interpolant, grid: Grid, state: Array, flow: Fl
 def maccormack(interpolant: Interpolant, grid: Grid, state: Array, flow: Flow, t: float, dt: float) -> Array:
     """Selle's two-pass form of BFECC, without a limiter: half the round trip's error corrects the step."""
     forward = interpolant.pull_back(grid, state, flow, t, dt)
-    return forward + (state - interpolant.pull_back(grid, forward, flow, t + dt, -dt)) / 2
+    error = interpolant.pull_back(grid, forward, flow, t + dt, -dt)
+    error -= state
+    error *= 0.5
+    forward -= error
+    return forward

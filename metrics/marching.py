@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lsbench.core import Array
-from lsbench.core.jit import indices, inline, matrix, threaded, vector
+from lsbench.core.jit import indices, inline, matrix, signed, threaded, vector
 from lsbench.core.surface import Surface
 from lsbench.metrics.region import Region, blocks
 
@@ -111,7 +111,7 @@ def _march(lo: int, hi: int, slab: _Slab, cells: Array, fractions: Array, elemen
             samples[0, corner] = cells[p]
             for a in range(dim):
                 samples[0, corner] += (corner >> a & 1) * slab.strides[a]
-            mask |= np.int64(slab.inside[samples[0, corner]]) << corner
+            mask |= signed(slab.inside[samples[0, corner]]) << corner
         for edge in range(_EDGES):
             axis, corner, link[edge] = edge >> 3, edge & 7, -1
             if axis < dim and corner < 1 << dim and (mask >> corner ^ mask >> (corner | 1 << axis)) & 1:

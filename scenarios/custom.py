@@ -123,7 +123,7 @@ def custom(
     dim = surfaces[0].dim if surfaces else len(bounds[0]) if bounds else len(box[0]) if box else flow_dim or 2
     box = box or [[0.0] * dim, [1.0] * dim]
     check_box(box)
-    flow = _BUILT_IN[flow](box) if isinstance(flow, str) else flow if isinstance(flow, Flow) else FormulaFlow(flow, dim)  # type: ignore[arg-type]
+    flow = _BUILT_IN[flow](box) if isinstance(flow, str) else flow if isinstance(flow, Flow) else FormulaFlow(flow, dim)
     if {len(box[0]), flow.dim or dim} != {dim}:
         raise InputError(f"the shape is {dim}D, but the {'flow' if flow.dim not in (None, dim) else 'box'} is not")
 
@@ -141,8 +141,9 @@ def custom(
     speed, strain, divergence = _survey(flow, box, [0.0, end / 3, end])
     if files or divergence > 1e-6 * strain:
         notes.append(
-            f"flow: box {spell_point(box[0])} to {spell_point(box[1])}, speed up to {speed:.3g}, RMS divergence {divergence:.3g} "
-            f"({divergence / (strain or 1):.1%} of its gradient); volume is not conserved, so compare with exact_volume_pct"
+            f"flow: box {spell_point(box[0])} to {spell_point(box[1])}, speed up to {speed:.3g}, "
+            f"RMS divergence {divergence:.3g} ({divergence / (strain or 1):.1%} of its gradient); "
+            "volume is not conserved, so compare with exact_volume_pct"
         )
     # At most a fifth of a radian of turning a step, and at least the default number of steps.
     dt = dt or end / (DEFAULT_STEPS * max(1, math.ceil(5 * strain * end / DEFAULT_STEPS)))

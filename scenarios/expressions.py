@@ -130,7 +130,7 @@ class Graph:
             case ast.BinOp(op=ast.Pow()):
                 return self._power(done[node.left], done[node.right])
             case ast.BinOp() if type(node.op) in _OPERATORS:
-                return self.apply(_OPERATORS[type(node.op)], done[node.left], done[node.right])  # type: ignore[index]
+                return self.apply(_OPERATORS[type(node.op)], done[node.left], done[node.right])
             case ast.Call(func=ast.Name(id=name), keywords=[]):
                 return self._call(name, [done[argument] for argument in node.args])
         raise InputError(f"only numbers, x, y, z, t, + - * / ^ and {', '.join(FUNCTIONS)} are allowed")

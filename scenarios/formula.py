@@ -83,9 +83,7 @@ def split_formulas(given: str | Sequence[Any] | Mapping[str, Any]) -> dict[str, 
         given = {match[1] or ("uvw"[i : i + 1] or "?"): match[2] for i, match in enumerate(named) if match}
     formulas = {"psi" if key in ("stream", "stream_function") else key: str(text) for key, text in given.items()}
     if set(formulas) not in ({"u", "v"}, {"u", "v", "w"}, {"psi"}):
-        raise InputError(
-            f"scenario.flow: give formulas for u, v and in 3D w, or a stream function psi, not for {', '.join(formulas)}"
-        )
+        raise InputError(f"scenario.flow: give u, v and in 3D w, or a stream function psi, not {', '.join(formulas)}")
     return formulas
 
 

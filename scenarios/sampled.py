@@ -24,7 +24,7 @@ _START, _FRAME_SIZE, _FIRST, _SPACING, _COUNT, _STRIDE, _DESCRIPTION = 0, 1, 2, 
 
 @inline
 def _basis(description: Any, at: int, a: int, x: float, weights: Array, slopes: Array) -> int:
-    """Cubic B-spline weights along one axis, and their first coefficient's offset. Half a spacing out, it turns flat."""
+    """B-spline weights along an axis, and their first coefficient's offset. Half a spacing out, it turns flat."""
     spacing, count = description[at + _SPACING + a], description[at + _COUNT + a]
     free = (x - description[at + _FIRST + a]) / spacing
     u = min(free, count - 0.5) if free > -0.5 else -0.5
@@ -103,7 +103,7 @@ def _evenly_spaced(component: Component) -> Component:
 
 def _coefficients(frame: Array) -> Array:
     padded = spline_filter(np.pad(frame, _MARGIN, mode="reflect", reflect_type="odd"), mode="nearest")
-    return padded[(slice(_MARGIN - _GHOSTS, _GHOSTS - _MARGIN),) * frame.ndim]  # type: ignore[no-any-return]
+    return padded[(slice(_MARGIN - _GHOSTS, _GHOSTS - _MARGIN),) * frame.ndim]
 
 
 class SampledFlow(CompiledFlow):

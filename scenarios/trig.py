@@ -7,11 +7,11 @@ from numpy.polynomial import Chebyshev, Polynomial
 
 from lsbench.core.jit import inline
 
-_TERMS = 9
+_TERMS = 8
 
 
 def _economised(parity: int) -> tuple[float, ...]:
-    """Coefficients in r², highest first, of cos(pi r) or sin(pi r) / r for |r| <= 1/2, good to rounding."""
+    """Coefficients in r², highest first, of cos(pi r) or sin(pi r) / r for |r| <= 1/2, good to 3e-15."""
     taylor = Polynomial([(-1) ** k * math.pi ** (2 * k + parity) / math.factorial(2 * k + parity) for k in range(16)])
     short = taylor.convert(kind=Chebyshev, domain=[0, 0.25]).truncate(_TERMS).convert(kind=Polynomial)
     return tuple(float(c) for c in short.coef[::-1])

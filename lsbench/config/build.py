@@ -30,7 +30,8 @@ def _parameters(target: Any) -> tuple[dict[str, tuple[TypeAdapter[Any], bool]], 
     for name, parameter in signature.parameters.items():
         if parameter.kind not in (parameter.VAR_POSITIONAL, parameter.VAR_KEYWORD):
             untyped = parameter.annotation is parameter.empty or isinstance(parameter.annotation, str)
-            checker: TypeAdapter[Any] = TypeAdapter(tuple[Any if untyped else parameter.annotation], config=STRICT)  # type: ignore[misc]
+            wrapped: Any = tuple[Any if untyped else parameter.annotation]  # type: ignore[misc]
+            checker = TypeAdapter(wrapped, config=STRICT)  # in a tuple, since a dataclass refuses a config
             found[name] = checker, parameter.default is parameter.empty
     return found, any(parameter.kind is parameter.VAR_KEYWORD for parameter in signature.parameters.values())
 

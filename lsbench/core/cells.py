@@ -21,6 +21,8 @@ class CellList(NamedTuple):
     """Particle indices."""
     x: Array
     """Positions ``(dim, n)``, in sorted order."""
+    counts: Array
+    """The number of particles in each cell."""
 
 
 @inline
@@ -41,38 +43,41 @@ def _keys(lo: int, hi: int, frame: Frame, x: Array, keys: Array) -> None:
 
 
 @kernel
-def _sort(keys: Array, x: Array, cells: CellList) -> None:
+def _sort(keys: Array, cells: CellList) -> None:
     start = cells.start
     for key in keys:
         start[key] += 1
     total = 0
-    for key in range(len(start)):
-        total += start[key]
-        start[key] = total
+    for cell in range(np.uint64(len(cells.counts))):
+        before = total
+        for key in range(np.uint64(SPLIT) * cell, np.uint64(SPLIT) * cell + np.uint64(SPLIT)):
+            total += start[key]
+            start[key] = total
+        cells.counts[cell] = total - before
+    start[-1] = total
     for p in range(len(keys) - 1, -1, -1):
         start[keys[p]] -= 1
         cells.order[start[keys[p]]] = p
-    for a in range(len(cells.frame.shape)):
-        for slot in range(len(keys)):
-            cells.x[a, slot] = x[a, cells.order[slot]]
+
+
+@threaded(grain=32768)
+def take_columns(lo: int, hi: int, source: Array, chosen: Array, target: Array) -> None:
+    """``target[:, k] = source[:, chosen[k]]``."""
+    for row in range(len(source)):
+        for k in range(np.uint64(lo), np.uint64(hi)):
+            target[row, k] = source[row, chosen[k]]
 
 
 def sort_into_cells(grid: Grid, points: Array) -> CellList:
     """Build the cell list of ``(n, dim)`` positions."""
     x = columns(points)
     count = x.shape[1]
-    keys = np.empty(count, np.uint64)
+    keys, start = np.empty(count, np.uint64), np.zeros(SPLIT * grid.size + 1, np.uint32)
+    cells = CellList(grid.frame, start, np.empty(count, np.uint32), np.empty_like(x), np.empty(grid.size, np.int32))
     _keys(count, grid.frame, x, keys)
-    cells = CellList(
-        grid.frame, np.zeros(SPLIT * grid.size + 1, np.uint32), np.empty(count, np.uint32), np.empty_like(x)
-    )
-    _sort(keys, x, cells)
+    _sort(keys, cells)
+    take_columns(count, x, cells.order, cells.x)
     return cells
-
-
-def populations(cells: CellList) -> Array:
-    """The number of particles in each cell, in the grid's shape."""
-    return np.diff(cells.start[::SPLIT]).reshape(cells.frame.shape)
 
 
 @inline
@@ -111,3 +116,17 @@ def neighbours(cells: CellList, x: Array, radius: float, found: Array) -> int:
                 found[np.uint64(count)] = slot  # kept only if the count moves on: no branch to mispredict
                 count += squared < radius * radius
     return count
+
+
+@threaded(grain=2048)
+def _isolated(lo: int, hi: int, cells: CellList, points: Array, radius: float, out: Array) -> None:
+    found = np.empty(len(cells.order) + 1, np.uint32)
+    for q in range(lo, hi):
+        out[q] = neighbours(cells, points[q], radius, found) == 0
+
+
+def isolated(cells: CellList, points: Array, radius: float) -> Array:
+    """Whether each point has no particle within ``radius``."""
+    out = np.empty(len(points), bool)
+    _isolated(len(points), cells, np.ascontiguousarray(points), radius, out)
+    return out

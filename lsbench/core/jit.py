@@ -15,7 +15,9 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 import platformdirs
+from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
@@ -29,6 +31,9 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 # Not full fastmath: NaN must propagate so that a broken run is caught, and sums must keep their order.
 _OPTIONS: dict[str, Any] = {"fastmath": {"contract", "nsz", "arcp"}, "error_model": "numpy"}
+
+signed: Callable[[Any], int] = cast(Any, np.int64)
+"""In a kernel, ``int`` keeps an unsigned type, and unsigned mixed with signed makes a float. This converts."""
 
 
 @cache
@@ -69,7 +74,8 @@ def inline(function: F) -> F:
 def threaded(grain: int) -> Callable[[Callable[..., None]], Callable[..., None]]:
     """Turn ``kernel(lo, hi, *args)`` into ``call(count, *args)``, which covers ``range(count)`` on all cores.
 
-    ``grain`` is the smallest number of items that is worth a thread: about 100 microseconds of work.
+    ``grain`` is the smallest number of items that is worth a thread: about 50 microseconds of work. The result's
+    ``kernel`` attribute is the compiled function, for other kernels to call.
     """
 
     def decorate(function: Callable[..., None]) -> Callable[..., None]:
@@ -79,6 +85,7 @@ def threaded(grain: int) -> Callable[[Callable[..., None]], Callable[..., None]]
         def call(count: int, *args: Any) -> None:
             spread(lambda lo, hi: compiled(lo, hi, *args), count, grain)
 
+        call.kernel = compiled  # type: ignore[attr-defined]
         return call
 
     return decorate
@@ -141,3 +148,22 @@ def prefer_wide_vectors(typing_context: Any) -> Any:
             set.add(builder.function.attributes, '"prefer-vector-width"="512"')
 
     return types.void(), generate
+
+
+@intrinsic
+def add_scaled(typing_context: Any, sums: Any, weight: Any, values: Any, first: Any, lanes: Any) -> Any:
+    """``sums[k] += weight * values[first + k]`` for each k of the tuple ``lanes``, as one vector instruction."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        lane_type = ir.VectorType(ir.DoubleType(), len(lanes))
+        target = builder.bitcast(make_array(sums)(context, builder, args[0]).data, lane_type.as_pointer())
+        source = builder.bitcast(
+            builder.gep(make_array(values)(context, builder, args[2]).data, [args[3]]), lane_type.as_pointer()
+        )
+        factor = ir.Constant(lane_type, ir.Undefined)
+        for k in range(len(lanes)):
+            factor = builder.insert_element(factor, args[1], cgutils.int32_t(k))
+        product = builder.fmul(factor, builder.load(source, align=8), flags=("contract",))
+        builder.store(builder.fadd(builder.load(target, align=8), product, flags=("contract",)), target, align=8)
+
+    return types.void(sums, types.float64, values, types.int64, lanes), generate

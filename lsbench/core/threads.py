@@ -1,18 +1,23 @@
 """Run a GIL-free kernel on all cores.
 
-Work is cut into chunks that depend on its size alone, and no chunk reads another's output, so results do not
-depend on the number of threads. Unlike ``prange`` this compiles quickly, survives ``fork``, may be entered from
+No item's result depends on which chunk it is in, and no chunk reads another's output, so results do not depend
+on the number of threads. Unlike ``prange`` this compiles quickly, survives ``fork``, may be entered from
 several threads, and does not spin when processes share cores.
 """
 
+import itertools
 import os
 import queue
 import threading
+from collections import deque
 from collections.abc import Callable
+from functools import partial
 
 import numba
 
-_MOST_CHUNKS = 64
+_MOST_CHUNKS = 16
+_ALIGNMENT = 64
+"""Chunks start at multiples of this, so that the same items fall in a loop's vector part however it is cut."""
 
 _tasks: queue.SimpleQueue[Callable[[], None]] = queue.SimpleQueue()
 _helpers: list[threading.Thread] = []
@@ -45,33 +50,46 @@ if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_forget_helpers)
 
 
+def _chunks(count: int, grain: int) -> list[tuple[int, int]]:
+    """Each chunk costs a turn at the GIL, so a small job gets one a thread; a large one more, to even out the load."""
+    grains = -(-count // grain)
+    pieces = min(grains, _count * max(1, min(grains // (6 * _count), _MOST_CHUNKS)))
+    # The caller starts at once, and a helper only when it has woken, so the first chunk is longer.
+    lead, unit = grain // 2, min(grain, _ALIGNMENT)
+    cuts = [(lead + k * (count - lead) // pieces) // unit * unit for k in range(1, pieces)]
+    return [(lo, hi) for lo, hi in itertools.pairwise([0, *cuts, count]) if lo < hi]
+
+
 def spread(work: Callable[[int, int], None], count: int, grain: int) -> None:
-    """Call ``work(lo, hi)`` over ``range(count)`` in chunks of a multiple of ``grain``."""
-    size = grain * max(1, count // (grain * _MOST_CHUNKS))
-    starts = range(0, count, size)
-    helpers = min(_count, len(starts)) - 1
-    if helpers < 1:
-        for lo in starts:
-            work(lo, min(lo + size, count))
+    """Call ``work(lo, hi)`` over ``range(count)``. A job of one ``grain`` or less stays on the calling thread."""
+    pending = deque(_chunks(count, grain))
+    threads = min(_count, len(pending))
+    if threads < 2:
+        for chunk in pending:
+            work(*chunk)
         return
 
-    pending = iter(starts)
+    chunks = len(pending)
     finished: queue.SimpleQueue[Exception | None] = queue.SimpleQueue()
 
-    def drain() -> None:
-        for lo in pending:
+    def drain(take: Callable[[], tuple[int, int]]) -> None:
+        while True:
             try:
-                work(lo, min(lo + size, count))
+                chunk = take()
+            except IndexError:
+                return
+            try:
+                work(*chunk)
                 finished.put(None)
             except Exception as error:
                 finished.put(error)
 
-    while len(_helpers) < helpers:
+    while len(_helpers) < threads - 1:
         _helpers.append(threading.Thread(target=_serve, daemon=True, name="lsbench"))
         _helpers[-1].start()
-    for _ in range(helpers):
-        _tasks.put(drain)
-    drain()
-    for error in [finished.get() for _ in starts]:
+    for _ in range(threads - 1):
+        _tasks.put(partial(drain, pending.pop))
+    drain(pending.popleft)  # from opposite ends, so that a core tends to meet the data that it wrote last time
+    for error in [finished.get() for _ in range(chunks)]:
         if error is not None:
             raise error

@@ -87,7 +87,7 @@ def _jacobian_slope(dim: int, du: Array, state: Array, slope: Array) -> None:
 
 
 @threaded(grain=64 * BLOCK)
-def _integrate(
+def integrate(
     lo: int,
     hi: int,
     velocity: tuple[int, Array],
@@ -101,8 +101,10 @@ def _integrate(
     t, dt, steps = clock
     dim, rows, stages = x.shape[0], out.shape[0], len(scheme.times)
     jacobian = 1 if rows > dim else 0
-    state, trial = np.empty(rows * BLOCK), np.empty(rows * BLOCK)
-    slopes, du = np.empty((stages, rows * BLOCK)), np.empty(dim * dim * BLOCK)
+    memory = np.empty((stages + 5) * rows * BLOCK + 8)
+    aligned = (-np.int64(memory.ctypes.data) // 8) % 8  # a vector that straddles two cache lines loads at half speed
+    work = memory[aligned : aligned + len(memory) - 8].reshape(stages + 5, rows * BLOCK)
+    state, trial, slopes, du = work[0], work[1], work[2 : 2 + stages], work[2 + stages :].reshape(-1)
     for first in range(lo, hi, BLOCK):
         count = min(BLOCK, hi - first)
         _load(state, x, first, count)
@@ -148,12 +150,17 @@ class CompiledFlow(Flow):
         self._kernel = velocity_kernel
         self._parameters = np.ascontiguousarray(parameters, dtype=np.float64)
 
+    @property
+    def compiled_velocity(self) -> tuple[int, Array]:
+        """The velocity kernel's address and its parameters, as `integrate` takes them."""
+        return callback(self._kernel, _SIGNATURE).address, self._parameters
+
     def _run(self, run: Callable[..., None], points: Array, rows: int, *args: Any) -> Array:
         x = columns(points)
         if x.ndim != 2 or len(x) != self.dim:
             raise InputError(f"this flow moves points of shape (m, {self.dim}), not {x.T.shape}")
         out = np.empty((rows, x.shape[1]))
-        run(x.shape[1], (callback(self._kernel, _SIGNATURE).address, self._parameters), *args, x, out)
+        run(x.shape[1], self.compiled_velocity, *args, x, out)
         return out.T
 
     def velocity(self, points: Array, t: float) -> Array:
@@ -164,4 +171,4 @@ class CompiledFlow(Flow):
 
     def _integrate(self, points: Array, t: float, dt: float, steps: int, scheme: Tableau, jacobian: bool) -> Array:
         rows = self.dim + (self.dim**2 if jacobian else 0)
-        return self._run(_integrate, points, rows, scheme, (float(t), float(dt), steps))
+        return self._run(integrate, points, rows, scheme, (float(t), float(dt), steps))

@@ -67,7 +67,10 @@ def _chapters(runs: Sequence[StoredRun]) -> Iterator[Chapter]:
         }
         errors = {f"redistance_{group.name}": partial(figures.redistancing_errors, group)}
         yield Chapter(
-            f"Redistancing on {group.title}", len(group.runs), [tables.redistancing_table(group)], errors | drawings
+            f"Redistancing on {group.title}",
+            len(group.runs),
+            [tables.redistancing_table(group)],
+            {**errors, **drawings},
         )
     studied = [group for group in problems(runs, by_resolution=False) if _is_a_study(group)]
     for group in problems([run for group in studied for run in group.runs], by_resolution=False):

@@ -98,7 +98,7 @@ class Table:
 def _escape_character(char: str) -> str:
     if char in _ESCAPES or char.isascii():
         return _ESCAPES.get(char, char if char.isprintable() else " ")
-    base, *marks = unicodedata.normalize("NFD", char)
+    base, *marks = list(unicodedata.normalize("NFD", char))
     if base.isascii() and base.isalpha() and len(marks) == 1 and marks[0] in _ACCENTS:
         return rf"\{_ACCENTS[marks[0]]}{{{base}}}"
     return f"(U+{ord(char):04X})"  # pdflatex stops at a character that it has no glyph for

@@ -8,7 +8,7 @@ that magnifies their interpolation error into ghost liquid.
 import numpy as np
 
 from lsbench.core import Array
-from lsbench.core.cells import SPLIT, populations
+from lsbench.core.cells import SPLIT, CellList, isolated
 from lsbench.methods.pfmls.particles import Particles
 from lsbench.methods.pfmls.reconstruction import Cloud
 from lsbench.methods.pfmls.resampling import interpolate
@@ -30,45 +30,50 @@ def _length(vectors: Array) -> Array:
     return np.sqrt(np.einsum("ij,ij->j", vectors, vectors)) + 1e-300
 
 
-def _candidates(cloud: Cloud, per_axis: int, band: float, rng: np.random.Generator) -> Array:
+def _candidates(cloud: Cloud, cells: CellList, per_axis: int, band: float, rng: np.random.Generator) -> Array:
     """Points a short way along the interface from particles in cells under half the seeding density.
 
     A stretched band is far thinner than a cell, so lattice sites would mostly miss it.
     """
-    particles, cells = cloud.particles, cloud.cells
-    counts = populations(cells).ravel()
-    sparse = np.repeat(np.flatnonzero((counts > 0) & (counts < per_axis ** len(particles.x) / 2)), TRIES)
-    chosen = cells.order[cells.start[SPLIT * sparse] + rng.integers(counts[sparse])]
+    particles = cloud.particles
+    counts = cells.counts
+    sparse = np.repeat(np.flatnonzero((counts > 0) & (counts < (per_axis ** len(particles.x) + 1) // 2)), TRIES)
+    chosen = cells.order[cells.start[SPLIT * sparse] + (rng.random(len(sparse)) * counts[sparse]).astype(np.uint32)]
     chosen = chosen[np.abs(particles.phi[chosen]) < band / 2]
-    normal = particles.g[:, chosen] / _length(particles.g[:, chosen])
+    normal = particles.g.take(chosen, axis=1)
+    normal /= _length(normal)
     tangent = rng.standard_normal(normal.shape)
     tangent -= normal * (tangent * normal).sum(axis=0)
     stride = min(2 * cells.frame.h / per_axis, 0.8 * cloud.radius)
-    return (particles.x[:, chosen] + stride * tangent / _length(tangent)).T
+    return (particles.x.take(chosen, axis=1) + stride * tangent / _length(tangent)).T
 
 
-def top_up(cloud: Cloud, per_axis: int, band: float, rng: np.random.Generator) -> Particles:
+def top_up(cloud: Cloud, cells: CellList, per_axis: int, band: float, rng: np.random.Generator) -> Particles:
     """The cloud's particles, with gaps filled and spent top-ups retired.
 
     A candidate is refused if it is outside the band, crowds a particle, or its neighbours disagree on its sign.
     """
     particles = cloud.particles
-    slope = _length(particles.g)
-    np.maximum(particles.peak, slope, out=particles.peak, where=particles.peak > 0)
-    spent = slope < RETIRE_BELOW * particles.peak
+    added, spent = np.flatnonzero(particles.peak > 0), np.zeros(len(particles.phi), bool)
+    slope = _length(particles.g.take(added, axis=1))
+    particles.peak[added] = np.maximum(particles.peak[added], slope)
+    spent[added] = slope < RETIRE_BELOW * particles.peak[added]
 
-    new, disputed, parent, gap = interpolate(cloud, _candidates(cloud, per_axis, band, rng), support=1.0)
-    new.peak[:] = _length(new.g) * np.maximum(particles.peak[parent] / slope[parent], 1.0)
-    welcome = (np.abs(new.phi) < band) & (gap > 0.75 * cloud.cells.frame.h / per_axis) & ~disputed & ~spent[parent]
-    if spent.any():
-        particles = particles.select(~spent)
-    return Particles.join([particles, new.select(welcome)]) if welcome.any() else particles
+    points = _candidates(cloud, cells, per_axis, band, rng)
+    points = points[isolated(cells, points, 0.75 * cloud.frame.h / per_axis)]
+    new, disputed, parent = interpolate(cloud, cells, points, support=1.0)
+    new.peak[:] = _length(new.g) * np.maximum(particles.peak[parent] / _length(particles.g.take(parent, axis=1)), 1.0)
+    welcome = (np.abs(new.phi) < band) & ~disputed & ~spent[parent]
+    if not (welcome.any() or spent.any()):
+        return particles
+    order = cells.order  # since they are copied anyway: neighbours side by side make searches faster
+    return particles.take(order[~spent[order]], new.select(welcome))
 
 
-def thinned(cloud: Cloud, per_axis: int) -> Particles:
-    """The cloud's particles, less an even share of those in each overcrowded cell of the box."""
-    particles, cells = cloud.particles, cloud.cells
-    frame, counts = cells.frame, populations(cells).ravel().astype(np.int64)
+def thinned(cloud: Cloud, cells: CellList, per_axis: int) -> Particles | None:
+    """The cloud's particles, less an even share of those in each overcrowded cell of the box; None if there is none."""
+    particles = cloud.particles
+    frame, counts = cells.frame, cells.counts
     limit = MOST_CROWDED * per_axis ** len(frame.shape)
     crowded = np.flatnonzero(counts > limit)
     kept = np.ones(len(particles.phi), bool)
@@ -76,4 +81,4 @@ def thinned(cloud: Cloud, per_axis: int) -> Particles:
         index = (cells.x[:, first : first + count].T - frame.origin) / frame.h
         inside = cells.order[first : first + count][((index >= 0) & (index <= frame.shape)).all(axis=1)]
         kept[inside] = np.arange(len(inside)) % (len(inside) // limit + 1) == 0
-    return particles if kept.all() else particles.select(kept)
+    return None if kept.all() else particles.select(kept)

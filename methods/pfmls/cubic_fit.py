@@ -7,7 +7,7 @@ position, the sharp material weights keep their small error constant and gain an
 import numpy as np
 
 from lsbench.core import Array
-from lsbench.core.cells import neighbours
+from lsbench.core.cells import CellList, neighbours
 from lsbench.core.grid import columns
 from lsbench.core.jit import matrix, threaded, vector
 from lsbench.methods.pfmls.particles import invert
@@ -18,8 +18,8 @@ _DAMPING = 0.003
 
 
 @threaded(grain=256)
-def _cubic_term(lo: int, hi: int, cloud: Cloud, points: Array, out: Array) -> None:
-    dim, particles = len(cloud.cells.frame.shape), cloud.particles
+def _cubic_term(lo: int, hi: int, cloud: Cloud, cells: CellList, points: Array, out: Array) -> None:
+    dim, particles = len(cloud.frame.shape), cloud.particles
     found = np.empty(len(particles.phi) + 1, np.uint32)
     x, d, gradient, sum_d, pull = vector(3), vector(3), vector(3), vector(3), vector(3)
     moment, spread, inverse = matrix(3, 3), matrix(3, 3), matrix(3, 3)
@@ -28,13 +28,13 @@ def _cubic_term(lo: int, hi: int, cloud: Cloud, points: Array, out: Array) -> No
             x[a], sum_d[a], pull[a] = points[a, q], 0.0, 0.0
             for b in range(dim):
                 moment[a, b] = spread[a, b] = 0.0
-        count = neighbours(cloud.cells, x, cloud.radius, found)
+        count = neighbours(cells, x, cloud.radius, found)
 
         # With the reconstruction's weights: the means of phi, of d d' and of d'H_p d.
         total = value = carried = 0.0
         for k in range(count):
-            p = cloud.cells.order[found[k]]
-            near, stretched = separation(cloud, found[k], x, d)
+            p = cells.order[found[k]]
+            near, stretched = separation(cloud, p, x, d)
             w = weight(cloud, p, near, stretched)
             total, value = total + w, value + w * expand(dim, particles, p, d, gradient)
             for a in range(dim):
@@ -45,8 +45,8 @@ def _cubic_term(lo: int, hi: int, cloud: Cloud, points: Array, out: Array) -> No
         # With gentler ones: regress that moment's contraction with H_p on d, and read it at d = 0.
         mass = mean = scatter = 0.0
         for k in range(count):
-            p = cloud.cells.order[found[k]]
-            near, stretched = separation(cloud, found[k], x, d)
+            p = cells.order[found[k]]
+            near, stretched = separation(cloud, p, x, d)
             w = ((1 - near) / (stretched + near + 0.25)) ** 3 if particles.peak[p] == 0.0 else 0.0
             bend = 0.0
             for a in range(dim):
@@ -75,8 +75,8 @@ def _cubic_term(lo: int, hi: int, cloud: Cloud, points: Array, out: Array) -> No
         out[q] = min(max((fitted - carried) / (6 * total), -limit), limit)
 
 
-def cubic_term(cloud: Cloud, points: Array) -> Array:
+def cubic_term(cloud: Cloud, cells: CellList, points: Array) -> Array:
     """What to add to the reconstruction at ``(m, dim)`` points."""
     out = np.empty(len(points))
-    _cubic_term(len(points), cloud, columns(points), out)
+    _cubic_term(len(points), cloud, cells, columns(points), out)
     return out

@@ -8,12 +8,14 @@ import numpy as np
 from annotated_types import Interval
 
 from lsbench.core import Array, Flow, Grid, Method, Shape
-from lsbench.core.cells import populations, sort_into_cells
+from lsbench.core.advection import pull_back
+from lsbench.core.cells import CellList, sort_into_cells
 from lsbench.core.grid import dilate
 from lsbench.core.interpolation import lagrange
-from lsbench.core.screening import stencil_signs
 from lsbench.core.params import Count
+from lsbench.core.screening import stencil_signs
 from lsbench.methods.pfmls import control
+from lsbench.methods.pfmls.background import imprint
 from lsbench.methods.pfmls.cubic_fit import cubic_term
 from lsbench.methods.pfmls.particles import Particles, advect
 from lsbench.methods.pfmls.reconstruction import Cloud, reconstruct
@@ -48,7 +50,8 @@ class PFMLS(Method):
         self.half_width = self.band * grid.cell_size
         self.offsets = lattice_offsets(grid, self.particles_per_axis)
         phi = shape.phi(grid.nodes)
-        self.background = self.clipped(phi)
+        self.background = self.clipped(np.asarray(phi, dtype=float))
+        self._sums = np.zeros((grid.size, 3))
         groups = []
         for points in sites(grid, np.flatnonzero(np.abs(phi) < self.half_width + grid.cell_size), self.offsets):
             points = points[np.abs(shape.phi(points)) < self.half_width]
@@ -64,59 +67,57 @@ class PFMLS(Method):
         """Take these particles, where they are now, as the state."""
         spacing = 1 / self.particles_per_axis
         radius = self.radius or max(DEFAULT_RADIUS[self.grid.dim], min(2 * spacing, 1.0))
-        cells = sort_into_cells(self.grid, particles.x.T)
-        self.cloud = Cloud(particles, cells, radius * self.grid.cell_size, self.weights == "material")
-        self.reached = dilate(populations(cells) > 0)
+        self.cloud = Cloud(
+            particles, self.grid.frame, radius * self.grid.cell_size, self.band, self.weights == "material"
+        )
+        self._cells: CellList | None = None
+
+    @property
+    def cells(self) -> CellList:
+        """The particles' cell list, built when something first searches them: most steps do not."""
+        if self._cells is None:
+            self._cells = sort_into_cells(self.grid, self.cloud.particles.x.T)
+        return self._cells
+
+    @property
+    def reached(self) -> Array:
+        """The cells that some particle can reach."""
+        return dilate(self.cells.counts.reshape(self.grid.shape) > 0)
 
     def step(self, flow: Flow, t: float, dt: float) -> None:
         grid = self.grid
-        if self._due(control.EVERY) and (fewer := control.thinned(self.cloud, self.particles_per_axis)) is not self.cloud.particles:
+        if self._due(control.EVERY) and (fewer := control.thinned(self.cloud, self.cells, self.particles_per_axis)):
             self.adopt(fewer)
         if self._due(self.long_restart):
             self._restart_long_map()
         elif self._due(self.short_restart):
-            refresh_hessians(self.cloud)
+            refresh_hessians(self.cloud, self.cells)
         particles = self.cloud.particles
         if self.adaptive and self._due(control.EVERY):
-            particles = control.top_up(self.cloud, self.particles_per_axis, self.half_width, self._rng)
+            particles = control.top_up(self.cloud, self.cells, self.particles_per_axis, self.half_width, self._rng)
         advect(particles, flow, t, dt, 1e-5 * grid.cell_size if self.hessian == "full" else None)
         self.adopt(particles)
-
-        self.background = lagrange(grid, self.background[None], flow.trace(grid.nodes, t + dt, -dt))[0]
-        near = np.flatnonzero(self.reached)
-        # Top-up particles never write to the background, where their errors would stay for good. The others write
-        # distances: phi itself can be so steep that one node inside a thin sheet would swamp those around it.
-        _, distance, share = self._particle_share(self.cloud._replace(trust=0.0), grid.nodes.T.take(near, axis=1).T)
-        self.background[near] += share * (distance - self.background[near])
+        self.background = pull_back(grid, self.background[None], flow, t, dt)[0]
+        imprint(self.cloud, self._sums, self.background)
         self.steps += 1
 
     def _due(self, interval: int | None) -> bool:
         return interval is not None and self.steps > 0 and self.steps % interval == 0
 
-    def _particle_share(self, cloud: Cloud, points: Array) -> tuple[Array, Array, Array]:
-        """The particles' phi, the signed distance that it suggests, and its weight against the background.
-
-        The weight falls linearly from 1 to 0 over one cell at the band's edge (section 3.3).
-        """
-        phi, _, steepness = reconstruct(cloud, points)
-        phi[np.isnan(phi)] = 1e100
-        distance = phi / np.fmax(steepness, 1.0)
-        return phi, distance, np.clip(self.band + 0.5 - np.abs(distance) / self.grid.cell_size, 0.0, 1.0)
-
     def _restart_long_map(self) -> None:
         """Replace the particles by a fresh lattice in the band (section 4.1)."""
         groups = []
         for points in sites(self.grid, np.flatnonzero(self.reached), self.offsets):
-            new = interpolate(self.cloud, points).particles
+            new = interpolate(self.cloud, self.cells, points).particles
             steep = THINNEST_BAND * self.grid.cell_size * np.linalg.norm(new.g, axis=0)
             new = new.select(np.abs(new.phi) < np.maximum(self.half_width, steep))
             groups.append(Particles.at(new.x.T, new.jet))
         self.adopt(Particles.join(groups))
 
     def sample(self, points: Array) -> Array:
-        phi, _, share = self._particle_share(self.cloud, points)
+        phi, share = reconstruct(self.cloud, self.cells, points)
         if self.fit == "cubic":
-            phi += cubic_term(self.cloud, points)
+            phi += cubic_term(self.cloud, self.cells, points)
         return share * phi + (1 - share) * lagrange(self.grid, self.background[None], points)[0]
 
     def signs(self) -> Array:

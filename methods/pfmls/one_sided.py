@@ -9,7 +9,7 @@ neighbours allow.
 import numpy as np
 
 from lsbench.core import Array
-from lsbench.core.cells import neighbours
+from lsbench.core.cells import CellList, neighbours
 from lsbench.core.grid import columns
 from lsbench.core.jit import inline, threaded, vector
 from lsbench.methods.pfmls.reconstruction import Cloud, expand, separation, weight
@@ -26,9 +26,9 @@ _SAME_SIDE = 0.9
 
 
 @inline
-def _governing(cloud: Cloud, found: Array, votes: Array, x: Array, heaviest: int) -> int:
+def _governing(cloud: Cloud, cells: CellList, found: Array, votes: Array, x: Array, heaviest: int) -> int:
     """The neighbour whose side of a kink ``x`` is on. Nearness alone would misplace a film thinner than the spacing."""
-    dim, cells, g = len(cloud.cells.frame.shape), cloud.cells, cloud.particles.g
+    dim, g = len(cloud.frame.shape), cloud.particles.g
     first, leader, widest = cells.order[found[heaviest]], heaviest, 0.0
     for k in range(len(found)):
         p = cells.order[found[k]]
@@ -45,22 +45,22 @@ def _governing(cloud: Cloud, found: Array, votes: Array, x: Array, heaviest: int
 
 
 @threaded(grain=256)
-def _reconstruct(lo: int, hi: int, cloud: Cloud, points: Array, phi: Array, gradient: Array) -> None:
-    dim, particles = len(cloud.cells.frame.shape), cloud.particles
+def _reconstruct(lo: int, hi: int, cloud: Cloud, cells: CellList, points: Array, phi: Array, gradient: Array) -> None:
+    dim, particles = len(cloud.frame.shape), cloud.particles
     found = np.empty(len(particles.phi) + 1, np.uint32)
     votes = np.empty((len(particles.phi), 5))  # a predicted gradient, phi and their weight
     x, d, slope = vector(3), vector(3), vector(3)
     for q in range(lo, hi):
         for a in range(dim):
             x[a], slope[a] = points[a, q], 0.0
-        count = neighbours(cloud.cells, x, cloud.radius, found)
+        count = neighbours(cells, x, cloud.radius, found)
         leader, floor, ceiling = 0, -np.inf, np.inf
         for k in range(count):
-            p = cloud.cells.order[found[k]]
-            near, stretched = separation(cloud, found[k], x, d)
+            p = cells.order[found[k]]
+            near, stretched = separation(cloud, p, x, d)
             votes[k, 3], votes[k, 4] = expand(dim, particles, p, d, votes[k]), weight(cloud, p, near, stretched)
             leader = k if votes[k, 4] > votes[leader, 4] else leader
-            if near * cloud.radius**2 < (_CLOSE * cloud.cells.frame.h) ** 2:
+            if near * cloud.radius**2 < (_CLOSE * cloud.frame.h) ** 2:
                 steepness = 0.0
                 for a in range(dim):
                     steepness += particles.g[a, p] ** 2
@@ -68,7 +68,7 @@ def _reconstruct(lo: int, hi: int, cloud: Cloud, points: Array, phi: Array, grad
                 floor, ceiling = max(floor, particles.phi[p] - change), min(ceiling, particles.phi[p] + change)
         total = value = 0.0
         if count:
-            leader = _governing(cloud, found[:count], votes, x, leader)
+            leader = _governing(cloud, cells, found[:count], votes, x, leader)
         for k in range(count):
             shared = own = other = 0.0
             for a in range(dim):
@@ -83,9 +83,9 @@ def _reconstruct(lo: int, hi: int, cloud: Cloud, points: Array, phi: Array, grad
             gradient[a, q] = slope[a] / total
 
 
-def reconstruct_one_sided(cloud: Cloud, points: Array) -> tuple[Array, Array]:
+def reconstruct_one_sided(cloud: Cloud, cells: CellList, points: Array) -> tuple[Array, Array]:
     """phi ``(m,)`` and its gradient ``(m, dim)``; NaN where no particle is in reach."""
     x = columns(points)
     phi, gradient = np.empty(x.shape[1]), np.empty_like(x)
-    _reconstruct(len(phi), cloud, x, phi, gradient)
+    _reconstruct(len(phi), cloud, cells, x, phi, gradient)
     return phi, gradient.T

@@ -1,10 +1,12 @@
 """Particles that carry the level set's jet, and their transport along the flow map (the paper's section 3.1)."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from lsbench.core import Array, Flow, Jet
+from lsbench.core.cells import take_columns
 from lsbench.core.grid import batches, columns
 from lsbench.core.jit import inline, matrix, threaded
 
@@ -42,8 +44,21 @@ class Particles(NamedTuple):
         return cls._make(np.concatenate(parts, axis=-1) for parts in zip(*groups, strict=True))
 
     def select(self, mask: Array) -> "Particles":
-        chosen = np.flatnonzero(mask)
-        return Particles._make(array.take(chosen, axis=-1) for array in self)
+        return self.take(np.flatnonzero(mask))
+
+    def take(self, chosen: Array, more: "Particles | None" = None) -> "Particles":
+        """These particles, in this order, and then ``more``."""
+        arrays = []
+        for k, array in enumerate(self):
+            rows = math.prod(array.shape[:-1])
+            out = np.empty((*array.shape[:-1], len(chosen) + (0 if more is None else len(more.phi))))
+            take_columns(
+                len(chosen), array.reshape(rows, -1), chosen.astype(np.uint32, copy=False), out.reshape(rows, -1)
+            )
+            if more is not None:
+                out[..., len(chosen) :] = more[k]
+            arrays.append(out)
+        return Particles._make(arrays)
 
     @property
     def jet(self) -> Jet:
@@ -69,7 +84,7 @@ def invert(dim: int, a: Array, out: Array) -> None:
 
 
 @inline
-def _times(dim: int, tensors: Array, p: int, right: Array, out: Array) -> None:
+def _times(dim: int, tensors: Array, p: np.uint64, right: Array, out: Array) -> None:
     for i in range(dim):
         for j in range(dim):
             total = 0.0
@@ -79,8 +94,9 @@ def _times(dim: int, tensors: Array, p: int, right: Array, out: Array) -> None:
 
 
 class _Step(NamedTuple):
-    """The derivatives of one step's forward map."""
+    """One step's forward map, and its derivatives."""
 
+    moved: Array
     forward: Array
     """Its Jacobian ``(dim, dim, m)``."""
     probes: Array
@@ -103,6 +119,7 @@ def _transport(lo: int, hi: int, axes: tuple[int, ...], particles: Particles, fi
         for i in range(dim):
             for j in range(dim):
                 F[i, j] = step.forward[i, j, q]
+            particles.x[i, p] = step.moved[i, q]
         invert(dim, F, S)
         for j in range(dim):
             work[0, j] = 0.0
@@ -137,12 +154,11 @@ def advect(particles: Particles, flow: Flow, t: float, dt: float, probe: float |
     derivatives, from differences of its Jacobian over that distance, contracted with the new gradient.
     """
     dim = len(particles.x)
-    for batch in batches(len(particles.phi), 1 << 16):
+    for batch in batches(len(particles.phi), 1 << 18):
         x = particles.x[:, batch].T
         moved, F = flow.trace_with_jacobian(x, t, dt)
         probes = np.empty((dim if probe else 0, dim, dim, len(x)))
         for a, shift in enumerate(np.eye(dim) * probe if probe else ()):
             probes[a] = flow.trace_with_jacobian((x.T + shift[:, None]).T, t, dt)[1].transpose(1, 2, 0)
-        step = _Step(np.ascontiguousarray(F.transpose(1, 2, 0)), probes, probe or 1.0)
+        step = _Step(columns(moved), np.ascontiguousarray(F.transpose(1, 2, 0)), probes, probe or 1.0)
         _transport(len(x), (0,) * dim, particles, batch.start, step)
-        particles.x[:, batch] = moved.T

@@ -11,7 +11,7 @@ import numpy as np
 
 from lsbench.core import Array
 from lsbench.core.cells import CellList, neighbours
-from lsbench.core.grid import columns
+from lsbench.core.grid import Frame, columns
 from lsbench.core.jit import inline, threaded, vector
 from lsbench.methods.pfmls.particles import Particles
 
@@ -26,39 +26,34 @@ WITNESS = 0.1
 has crossed zero, and would be a speck of ghost liquid. Where close neighbours dispute the sign, only they count."""
 
 _CLOSE, _ENOUGH = 0.6, 4
+
+# A ballot is an integer of these flags, with the number of close neighbours above them.
 _INSIDE, _OUTSIDE = 1, 2
+_OWN, _CLOSE_OWN, _CLOSE_GUESS, _ONE_CLOSE = 1, 4, 16, 64
 
 
 class Cloud(NamedTuple):
-    """Particles, ready to be queried."""
+    """Particles, and how to weigh them."""
 
     particles: Particles
-    cells: CellList
+    frame: Frame
     radius: float
+    band: float
+    """The band's half width, in cells."""
     material: bool
     """Whether the weights fall with material distance, or are the plain smooth ones."""
-    trust: float = TOP_UP_TRUST
-
-
-class Samples(NamedTuple):
-    """The reconstruction at m points. phi is NaN where the particles have nothing to say."""
-
-    phi: Array
-    gradient: Array
-    steepness: Array
-    """The neighbours' mean |g|. Unlike |gradient|, it does not vanish on the ridge of a thin filament."""
 
 
 @inline
-def separation(cloud: Cloud, slot: int, x: Array, d: Array) -> tuple[float, float]:
+def separation(cloud: Cloud, p: int, x: Array, d: Array) -> tuple[float, float]:
     """Write x minus a particle's position to ``d``; return its squared physical and material length, in radii.
 
     A restart resets T but not g, and |g.d| is then the known part of the material length.
     """
-    dim, p = len(cloud.cells.frame.shape), cloud.cells.order[slot]
+    dim = len(cloud.frame.shape)
     near = stretched = rise = 0.0
     for a in range(dim):
-        d[a] = x[a] - cloud.cells.x[a, slot]
+        d[a] = x[a] - cloud.particles.x[a, p]
         near, rise = near + d[a] * d[a], rise + cloud.particles.g[a, p] * d[a]
     for a in range(dim):
         row = 0.0
@@ -72,10 +67,10 @@ def separation(cloud: Cloud, slot: int, x: Array, d: Array) -> tuple[float, floa
 def weight(cloud: Cloud, p: int, near: float, stretched: float) -> float:
     """Material weights are nearly singular at a seeded particle, so the reconstruction passes through its value."""
     seeded = cloud.particles.peak[p] == 0.0
-    w = 1 - near if seeded else max(1 - near * (cloud.radius / (TOP_UP_REACH * cloud.cells.frame.h)) ** 2, 0.0)
+    w = 1 - near if seeded else max(1 - near * (cloud.radius / (TOP_UP_REACH * cloud.frame.h)) ** 2, 0.0)
     if cloud.material:
         w /= stretched + near + (1e-6 if seeded else 0.1)
-    return w * w * w * (1.0 if seeded else cloud.trust)
+    return w * w * w * (1.0 if seeded else TOP_UP_TRUST)
 
 
 @inline
@@ -91,41 +86,56 @@ def expand(dim: int, particles: Particles, p: int, d: Array, gradient: Array) ->
     return phi
 
 
+@inline
+def vote(cloud: Cloud, p: int, x: Array, sums: Array, ballot: int) -> int:
+    """Add a particle's weight, and with it its phi at x and its |g|², to ``sums``. Return the updated ballot."""
+    dim, particles = len(cloud.frame.shape), cloud.particles
+    d, gradient = vector(3), vector(3)
+    near, stretched = separation(cloud, p, x, d)
+    w, guess = weight(cloud, p, near, stretched), expand(dim, particles, p, d, gradient)
+    steepness = 0.0
+    for a in range(dim):
+        steepness += particles.g[a, p] ** 2
+    sums[0], sums[1], sums[2] = sums[0] + w, sums[1] + w * guess, sums[2] + w * steepness
+    margin = WITNESS * cloud.frame.h
+    own = _INSIDE * (particles.phi[p] < margin) + _OUTSIDE * (particles.phi[p] > -margin)
+    is_close = near < _CLOSE**2
+    ballot |= own * _OWN | is_close * (own * _CLOSE_OWN | (_INSIDE if guess < 0.0 else _OUTSIDE) * _CLOSE_GUESS)
+    return ballot + _ONE_CLOSE * (is_close & (ballot < _ENOUGH * _ONE_CLOSE))
+
+
+@inline
+def verdict(cloud: Cloud, sums: Array, ballot: int) -> tuple[float, float, float]:
+    """phi, the signed distance that it suggests, and its share against the background.
+
+    The share falls linearly from 1 to 0 over one cell at the band's edge (section 3.3). The distance divides by the
+    neighbours' own slope, since the mean gradient vanishes on the ridge of a thin filament.
+    """
+    both = (_INSIDE | _OUTSIDE) * _CLOSE_GUESS
+    disputed = ballot >= _ENOUGH * _ONE_CLOSE and ballot & both == both
+    if not (sums[0] > 0.0 and ballot & (_INSIDE if sums[1] < 0.0 else _OUTSIDE) * (_CLOSE_OWN if disputed else _OWN)):
+        return 0.0, 0.0, 0.0
+    phi = sums[1] / sums[0]
+    distance = phi / np.sqrt(max(sums[2] / sums[0], 1.0))
+    return phi, distance, min(max(cloud.band + 0.5 - abs(distance) / cloud.frame.h, 0.0), 1.0)
+
+
 @threaded(grain=512)
-def _reconstruct(lo: int, hi: int, cloud: Cloud, points: Array, out: Samples) -> None:
-    dim, particles = len(cloud.cells.frame.shape), cloud.particles
-    margin = WITNESS * cloud.cells.frame.h
-    found = np.empty(len(particles.phi) + 1, np.uint32)
-    x, d, predicted, slope = vector(3), vector(3), vector(3), vector(3)
+def _reconstruct(lo: int, hi: int, cloud: Cloud, cells: CellList, points: Array, phi: Array, share: Array) -> None:
+    found = np.empty(len(cells.order) + 1, np.uint32)
+    x, sums = vector(3), vector(3)
     for q in range(lo, hi):
-        for a in range(dim):
-            x[a], slope[a] = points[a, q], 0.0
-        total = value = steepness = 0.0
-        close = close_signs = close_guesses = all_signs = 0
-        for k in range(neighbours(cloud.cells, x, cloud.radius, found)):
-            p = cloud.cells.order[found[k]]
-            near, stretched = separation(cloud, found[k], x, d)
-            w = weight(cloud, p, near, stretched)
-            guess = expand(dim, particles, p, d, predicted)
-            total, value = total + w, value + w * guess
-            signs = _INSIDE * (particles.phi[p] < margin) + _OUTSIDE * (particles.phi[p] > -margin)
-            is_close = near < _CLOSE**2
-            close, close_signs, all_signs = close + is_close, close_signs | signs * is_close, all_signs | signs
-            close_guesses |= (_INSIDE if guess < 0.0 else _OUTSIDE) * is_close
-            for a in range(dim):
-                slope[a] += w * predicted[a]
-                steepness += w * particles.g[a, p] ** 2
-        disputed = close >= _ENOUGH and close_guesses == _INSIDE | _OUTSIDE
-        witnessed = (close_signs if disputed else all_signs) & (_INSIDE if value < 0.0 else _OUTSIDE)
-        out.phi[q] = value / total if total > 0.0 and witnessed else np.nan
-        out.steepness[q] = np.sqrt(steepness / total)
-        for a in range(dim):
-            out.gradient[a, q] = slope[a] / total
+        for a in range(len(cloud.frame.shape)):
+            x[a] = points[a, q]
+        sums[0] = sums[1] = sums[2] = 0.0
+        ballot = 0
+        for k in range(neighbours(cells, x, cloud.radius, found)):
+            ballot = vote(cloud, cells.order[found[k]], x, sums, ballot)
+        phi[q], _, share[q] = verdict(cloud, sums, ballot)
 
 
-def reconstruct(cloud: Cloud, points: Array) -> Samples:
-    """phi and its gradient ``(m, dim)`` at ``(m, dim)`` points."""
-    x = columns(points)
-    out = Samples(np.empty(x.shape[1]), np.empty_like(x), np.empty(x.shape[1]))
-    _reconstruct(x.shape[1], cloud, x, out)
-    return out._replace(gradient=out.gradient.T)
+def reconstruct(cloud: Cloud, cells: CellList, points: Array) -> tuple[Array, Array]:
+    """The particles' phi at ``(m, dim)`` points, and its share against the background."""
+    phi, share = np.empty(len(points)), np.empty(len(points))
+    _reconstruct(len(points), cloud, cells, columns(points), phi, share)
+    return phi, share

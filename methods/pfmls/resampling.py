@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lsbench.core import Array
-from lsbench.core.cells import neighbours
+from lsbench.core.cells import CellList, neighbours
 from lsbench.core.jit import inline, matrix, threaded, vector
 from lsbench.methods.pfmls.particles import Particles, invert
 from lsbench.methods.pfmls.reconstruction import Cloud, expand, separation, weight
@@ -22,17 +22,15 @@ class Offspring(NamedTuple):
     """Whether neighbours of any weight disagree about the sign."""
     parent: Array
     """The heaviest neighbour."""
-    gap: Array
-    """The distance to the nearest neighbour."""
 
 
 @inline
-def _refit_hessian(cloud: Cloud, found: Array, x: Array, new: Particles, q: int) -> None:
+def _refit_hessian(cloud: Cloud, cells: CellList, found: Array, x: Array, new: Particles, q: int) -> None:
     """Correct a Hessian to the slope of its neighbours' gradients: a finite difference on scattered points.
 
     A neighbour across a kink, whose gradient the present Hessian cannot explain, has little say.
     """
-    dim = len(cloud.cells.frame.shape)
+    dim = len(cloud.frame.shape)
     d, misfit, sum_d, sum_misfit = vector(3), vector(3), vector(3), vector(3)
     spread, inverse, pull = matrix(3, 3), matrix(3, 3), matrix(3, 3)
     total = slope = 0.0
@@ -41,8 +39,8 @@ def _refit_hessian(cloud: Cloud, found: Array, x: Array, new: Particles, q: int)
         for b in range(dim):
             spread[a, b] = pull[a, b] = 0.0
     for k in range(len(found)):
-        p = cloud.cells.order[found[k]]
-        near, stretched = separation(cloud, found[k], x, d)
+        p = cells.order[found[k]]
+        near, stretched = separation(cloud, p, x, d)
         error = rise = 0.0
         for a in range(dim):
             misfit[a] = new.g[a, q] - cloud.particles.g[a, p]
@@ -62,7 +60,7 @@ def _refit_hessian(cloud: Cloud, found: Array, x: Array, new: Particles, q: int)
         return
     for a in range(dim):
         for b in range(dim):
-            floor = (_DAMPING * cloud.cells.frame.h) ** 2 * ((a == b) - new.g[a, q] * new.g[b, q] / (1 + slope))
+            floor = (_DAMPING * cloud.frame.h) ** 2 * ((a == b) - new.g[a, q] * new.g[b, q] / (1 + slope))
             pull[a, b] = (pull[a, b] - sum_misfit[a] * sum_d[b] / total) / total
             spread[a, b] = (spread[a, b] - sum_d[a] * sum_d[b] / total) / total + floor
     invert(dim, spread, inverse)
@@ -74,8 +72,8 @@ def _refit_hessian(cloud: Cloud, found: Array, x: Array, new: Particles, q: int)
 
 
 @threaded(grain=128)
-def _interpolate(lo: int, hi: int, cloud: Cloud, support: float, out: Offspring) -> None:
-    dim = len(cloud.cells.frame.shape)
+def _interpolate(lo: int, hi: int, cloud: Cloud, cells: CellList, support: float, out: Offspring) -> None:
+    dim = len(cloud.frame.shape)
     old, new = cloud.particles, out.particles
     found = np.empty(len(old.phi) + 1, np.uint32)
     x, d, predicted, slope, bend = vector(3), vector(3), vector(3), vector(3), matrix(3, 3)
@@ -84,15 +82,14 @@ def _interpolate(lo: int, hi: int, cloud: Cloud, support: float, out: Offspring)
             x[a], slope[a] = new.x[a, q], 0.0
             for b in range(dim):
                 bend[a, b] = 0.0
-        count = neighbours(cloud.cells, x, cloud.radius, found)
+        count = neighbours(cells, x, cloud.radius, found)
         total = value = inside = heaviest = 0.0
-        nearest, lowest, highest = 1.0, np.inf, -np.inf
+        lowest, highest = np.inf, -np.inf
         for k in range(count):
-            p = cloud.cells.order[found[k]]
-            near, stretched = separation(cloud, found[k], x, d)
+            p = cells.order[found[k]]
+            near, stretched = separation(cloud, p, x, d)
             w, phi = weight(cloud, p, near, stretched), expand(dim, old, p, d, predicted)
             total, value, inside = total + w, value + w * phi, inside + (w if phi < 0.0 else 0.0)
-            nearest = min(nearest, near)
             if near < support * support:
                 lowest, highest = min(lowest, old.phi[p]), max(highest, old.phi[p])
             if w > heaviest:
@@ -105,40 +102,40 @@ def _interpolate(lo: int, hi: int, cloud: Cloud, support: float, out: Offspring)
         if total <= 0.0 or (lowest > 0.0 and value < 0.9 * lowest) or (highest < 0.0 and value > 0.9 * highest):
             new.phi[q] = np.nan
             continue
-        new.phi[q], out.gap[q] = value, np.sqrt(nearest) * cloud.radius
+        new.phi[q] = value
         out.disputed[q] = 1e-3 < inside / total < 1 - 1e-3
         for a in range(dim):
             new.g[a, q] = slope[a] / total
             for b in range(dim):
                 new.H[a, b, q] = bend[a, b] / total
                 new.T[a, b, q] = old.T[a, b, out.parent[q]]
-        _refit_hessian(cloud, found[:count], x, new, q)
+        _refit_hessian(cloud, cells, found[:count], x, new, q)
 
 
-def interpolate(cloud: Cloud, points: Array, support: float = 0.5) -> Offspring:
+def interpolate(cloud: Cloud, cells: CellList, points: Array, support: float = 0.5) -> Offspring:
     """New particles at these points. Each takes over its parent's Jacobian, for the sake of its weight.
 
     Resampling must not create an interface. So where the neighbours within ``support`` radii all have one sign,
     a value clearly nearer to zero than any of theirs is refused.
     """
     count, dim = points.shape
-    out = Offspring(Particles.empty(dim, count), np.zeros(count, bool), np.zeros(count, np.int64), np.zeros(count))
+    out = Offspring(Particles.empty(dim, count), np.zeros(count, bool), np.zeros(count, np.int64))
     out.particles.x[:] = points.T
-    _interpolate(count, cloud, support, out)
+    _interpolate(count, cloud, cells, support, out)
     return out
 
 
 @threaded(grain=256)
-def _refresh(lo: int, hi: int, cloud: Cloud) -> None:
+def _refresh(lo: int, hi: int, cloud: Cloud, cells: CellList) -> None:
     particles, x = cloud.particles, vector(3)
     found = np.empty(len(particles.phi) + 1, np.uint32)
     for slot in range(lo, hi):
-        for a in range(len(cloud.cells.frame.shape)):
-            x[a] = cloud.cells.x[a, slot]
-        count = neighbours(cloud.cells, x, cloud.radius, found)
-        _refit_hessian(cloud, found[:count], x, particles, cloud.cells.order[slot])
+        for a in range(len(cloud.frame.shape)):
+            x[a] = cells.x[a, slot]
+        count = neighbours(cells, x, cloud.radius, found)
+        _refit_hessian(cloud, cells, found[:count], x, particles, cells.order[slot])
 
 
-def refresh_hessians(cloud: Cloud) -> None:
+def refresh_hessians(cloud: Cloud, cells: CellList) -> None:
     """The short map's restart: recompute every Hessian, in place, from the gradients around it."""
-    _refresh(len(cloud.particles.phi), cloud)
+    _refresh(len(cloud.particles.phi), cloud, cells)

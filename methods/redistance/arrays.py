@@ -11,7 +11,10 @@ from lsbench.core import Array, Grid, InputError
 from lsbench.core.errors import unknown
 from lsbench.methods.redistance.grid_schemes import HFMM, GridRedistancer, HNewton
 
-_SCHEMES: dict[str, Callable[[], GridRedistancer]] = {"hnewton": partial(HNewton, beyond="closest_points"), "hfmm": HFMM}
+_SCHEMES: dict[str, Callable[[], GridRedistancer]] = {
+    "hnewton": partial(HNewton, beyond="closest_points"),
+    "hfmm": HFMM,
+}
 
 
 def redistance(phi: ArrayLike, cell_size: float = 1.0, method: str = "hnewton") -> Array:

@@ -11,7 +11,7 @@ import numpy as np
 
 from lsbench.core import Array
 from lsbench.core.grid import strides_of
-from lsbench.core.jit import inline, kernel, threaded
+from lsbench.core.jit import inline, kernel, signed, threaded
 
 _PER_CELL = 4
 _RING = 8
@@ -66,14 +66,15 @@ def _march(lo: int, hi: int, strides: tuple[int, ...], phi: Array, limit: float,
                 batch[count], count = node, count + 1
         while True:
             for k in range(count):
-                node = np.int64(batch[k])
+                node = signed(batch[k])
                 if state[node] != _FIXED:
                     state[node] = _IDLE
                 for stride in strides:
-                    for other in (np.uint64(node - stride), np.uint64(node + stride)):
+                    for step in (-stride, stride):
+                        other = np.uint64(node + step)
                         if not sign * phi[other] > 0.0 or distance[other] <= distance[node] or state[other] == _FIXED:
                             continue
-                        value = _upwind(strides, distance, np.int64(other))
+                        value = _upwind(strides, distance, node + step)
                         if value < min(distance[other] - 1e-13, limit):
                             distance[other] = value
                             if state[other] == _IDLE:

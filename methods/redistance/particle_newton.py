@@ -53,7 +53,7 @@ class _Interface:
         self._tree = cKDTree(self.feet, balanced_tree=False, compact_nodes=False)
 
     def evaluate(self, points: Array) -> tuple[Array, Array]:
-        return reconstruct_one_sided(self.method.cloud, points)
+        return reconstruct_one_sided(self.method.cloud, self.method.cells, points)
 
     def heights(self, points: Array) -> Array:
         """phi over its slope close to the interface, where the safeguarded reading decides; elsewhere +-infinity."""
@@ -65,7 +65,7 @@ class _Interface:
 
     def nearest(self, points: Array, within: float = np.inf) -> tuple[Array, Array]:
         """The distance to, and index of, the nearest of the particles' own feet."""
-        return self._tree.query(points, eps=0.02, distance_upper_bound=within)  # type: ignore[no-any-return]
+        return self._tree.query(points, eps=0.02, distance_upper_bound=within)
 
     def distances(self, points: Array, signs: Array, guesses: Array | None = None) -> Projection:
         """Project, and never flip a sign: first from ``guesses``, then from the nearest particle's foot.
@@ -159,7 +159,7 @@ def _fit_curvature(method: PFMLS) -> None:
     cloud = method.cloud._replace(radius=min(1.6 / method.particles_per_axis, 1.0) * method.grid.cell_size)
     H, n = cloud.particles.H, cloud.particles.g
     for _ in range(2):
-        refresh_hessians(cloud)
+        refresh_hessians(cloud, method.cells)
         pull = np.einsum("ijp,jp->ip", H, n)
         pull -= n * np.einsum("ip,ip->p", pull, n) / 2
         for a in range(len(n)):

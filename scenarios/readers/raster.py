@@ -38,7 +38,7 @@ def _coverage(image: Image.Image, inside: str | None) -> Array:
         if image.has_transparency_data
         else None
     )
-    grey = np.asarray(
+    grey: Array = np.asarray(
         image if image.mode.startswith(("I", "F")) else image.convert("RGBA").convert("L"), dtype=np.float32
     )
     if alpha is not None:

@@ -147,9 +147,7 @@ def _from_text(path: Path, hints: Hints) -> tuple[dict[str, Variable], list[str]
     if np.prod(shape, dtype=float) != len(table.values) or len(np.unique(np.ravel_multi_index(indices, shape))) != len(
         table.values
     ):
-        raise InputError(
-            f"its {len(table.values)} rows do not fill a {' x '.join(map(str, shape))} lattice once each; is it truncated?"
-        )
+        raise InputError(f"its {len(table.values)} rows do not fill a {' x '.join(map(str, shape))} lattice once each")
     order = np.argsort(np.ravel_multi_index(indices, shape))
     return {name: _ordered(columns[name][order].reshape(shape), axes, name) for name in _wanted(columns, hints)}, list(
         columns
@@ -175,7 +173,7 @@ def _component_names(found: Iterable[str], available: list[str], hints: Hints, d
 def read_velocity(paths: Sequence[Path], hints: Hints) -> list[Variable]:
     """One variable per axis, from one file or several. Each may have its own coordinates, as on a staggered grid."""
     found: dict[str, Variable] = {}
-    available = []
+    available: list[str] = []
     for path in paths:
         suffix = path.suffix.lower()
         with reading(path, MOST_TEXT_BYTES if suffix in _TEXT else MOST_ARRAY_BYTES):

@@ -1,6 +1,7 @@
 """VTK image data (.vti), in ASCII, base64 or raw, compressed or not. VTK itself is too large to require for this."""
 
 import base64
+import itertools
 import re
 import zlib
 from pathlib import Path
@@ -36,7 +37,7 @@ def _payload(data: bytes, root: ElementTree.Element, order: str, size: int) -> b
     count = 3 + int(np.frombuffer(data, header, 1)[0])
     ends = count * header.itemsize + np.cumsum([0, *np.frombuffer(data, header, count)[3:].tolist()])
     blocks = bytearray()
-    for start, end in zip(ends[:-1], ends[1:], strict=True):
+    for start, end in itertools.pairwise(ends):
         blocks += zlib.decompressobj().decompress(data[start:end], max(size - len(blocks), 1))
     return bytes(blocks)
 

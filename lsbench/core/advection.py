@@ -1,0 +1,50 @@
+"""The semi-Lagrangian step with Lagrange interpolation, which most methods spend their time in."""
+
+import numpy as np
+
+from lsbench.core import interpolation, tracer
+from lsbench.core.flow import RK4, Flow, Tableau
+from lsbench.core.grid import Array, Frame, Grid, columns
+from lsbench.core.jit import threaded
+
+_RUN = 16 * tracer.BLOCK
+_trace, _interpolate = tracer.integrate.kernel, interpolation.interpolate.kernel  # type: ignore[attr-defined]
+
+
+@threaded(grain=6 * _RUN)
+def _pull_back(
+    lo: int,
+    hi: int,
+    frame: Frame,
+    stencil: tuple[int, ...],
+    step: tuple[tuple[int, Array], Tableau, tuple[float, float, int]],
+    arrays: tuple[Array, Array, Array],
+) -> None:
+    nodes, values, out = arrays
+    dim = len(frame.shape)
+    x, origins, read = np.empty((dim, _RUN)), np.empty((dim, _RUN)), np.empty((len(values), _RUN))
+    for first in range(lo, hi, _RUN):
+        count = min(_RUN, hi - first)
+        for a in range(dim):
+            source = nodes[a, first : first + count]
+            for i in range(count):
+                x[a, i] = source[i]
+        _trace(np.int64(0), count, step[0], step[1], step[2], x, origins)
+        _interpolate(np.int64(0), count, frame, stencil, values, origins, read)
+        for channel in range(len(values)):
+            target = out[channel, first : first + count]
+            for i in range(count):
+                target[i] = read[channel, i]
+
+
+def pull_back(grid: Grid, values: Array, flow: Flow, t: float, dt: float, width: int = 2) -> Array:
+    """``(channels, size)`` values at ``t + dt``: each node reads where it was at ``t``.
+
+    For a compiled flow, tracing and reading are one pass, and the origins never leave the cache.
+    """
+    if not isinstance(flow, tracer.CompiledFlow) or flow.dim != grid.dim or type(flow).trace is not Flow.trace:
+        return interpolation.lagrange(grid, values, flow.trace(grid.nodes, t + dt, -dt), width)
+    values, out = np.ascontiguousarray(values), np.empty(values.shape)
+    step = flow.compiled_velocity, RK4, (float(t + dt), -float(dt), 1)
+    _pull_back(grid.size, grid.frame, (0,) * width, step, (columns(grid.nodes), values, out))
+    return out
