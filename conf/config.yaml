@@ -11,7 +11,7 @@ seed: 0             # for methods that place particles at random
 
 measure:
   refine: 4         # samples per cell and axis
-  history: null     # intervals of the volume curve; null is 20 in 2D and 10 in 3D
+  history: null     # intervals of the volume curve; null is 20 in 2D and 6 in 3D
   field_samples: 0  # samples on the longest side for phi_error; 0 skips it
 
 save:

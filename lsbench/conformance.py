@@ -156,7 +156,7 @@ def order(create: Create, dim: int) -> None:
         points = trial.surface(exact=True).vertices
         errors.append(float(np.abs(checked_sample(trial.method, points)).mean()))
     measured, declared = fit_order(resolutions, errors).order or 0.0, trial.method.order
-    explanation = f"the errors {errors[0]:.1e} and {errors[1]:.1e} show order {measured:.2f}, and it declares order = {declared:g}"
+    explanation = f"errors of {errors[0]:.1e} and {errors[1]:.1e} show order {measured:.2f}, not {declared:g}"
     _expect(errors[1] < 1e-8 or measured >= declared - 0.5, explanation)
 
 

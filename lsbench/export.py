@@ -8,19 +8,11 @@ from typing import Any
 import numpy as np
 
 from lsbench.config.job import Setup
-from lsbench.core import Array, Field, Grid
-from lsbench.core.grid import batches
+from lsbench.core import Array, Grid
 from lsbench.core.surface import Surface
 from lsbench.measuring import Meter
 
 FRAMES = {2: 50, 3: 25}
-
-
-def sample_grid(field: Field, grid: Grid) -> Array:
-    phi = np.empty(grid.size)
-    for batch in batches(grid.size):
-        phi[batch] = field.sample(grid.centres(np.arange(batch.start, batch.stop)))
-    return phi.reshape(grid.shape)
 
 
 def write_vti(path: Path, phi: Array, grid: Grid) -> None:
@@ -75,9 +67,8 @@ class Exporter:
 
     def _save_fields(self, step: int, meter: Meter) -> None:
         """phi at the very samples that measure the volume."""
-        grid, refine, method = self.setup.grid, self.setup.settings.measure.refine, self.setup.method
-        fine = Grid(grid.origin, grid.cell_size / refine, tuple(n * refine for n in grid.shape))
-        phi = sample_grid(method, fine)
+        method, fine = self.setup.method, self.setup.grid.refined(self.setup.settings.measure.refine)
+        phi = fine.sample(method.sample)
         np.savez_compressed(
             self.folder / f"phi_{step}.npz",
             phi=phi,

@@ -41,7 +41,7 @@ class ExternalField(Field):
         if h is None:
             sides = " x ".join(f"{side:g}" for side in np.ptp(box, axis=0))
             raise InputError(
-                f"an array of shape {values.shape} at {centring} centring does not fill the {sides} box with square cells; "
+                f"an array of shape {values.shape} at {centring} centring does not fill the {sides} box; "
                 "check scenario=, axis_order= and centring=, and leave out ghost cells"
             )
         self.values, self.box, self.centring, self.width = values, box, centring, width

@@ -5,7 +5,7 @@ import traceback
 from pathlib import Path
 
 from lsbench.config.job import Setup
-from lsbench.core.errors import describe
+from lsbench.core.errors import LsbenchError, describe
 from lsbench.export import Exporter
 from lsbench.record import Record
 from lsbench.runner import Observer, Outcome, execute, new_record
@@ -57,6 +57,8 @@ def record_failure(setup: Setup, store: Store, error: BaseException) -> StoredRu
     record = dataclasses.replace(
         new_record(setup), run_id=setup.run_id + FAILED, status="failed", error=describe(error)
     )
+    is_plain = isinstance(error, LsbenchError) and error.__cause__ is None
+    details = f"{error}\n" if is_plain else "".join(traceback.format_exception(error))
     with store.staging(record.run_id) as staged:
-        write_run(staged, record, {}, _log(record) + "".join(traceback.format_exception(error)))
+        write_run(staged, record, {}, _log(record) + details)
         return store.publish(staged, record)

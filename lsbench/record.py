@@ -78,6 +78,17 @@ class Record:
         keys = [key for key in sorted(self.changed) if key.partition(".")[0] in groups and key not in own]
         return " ".join(f"{key}={self.changed[key]}" for key in keys)
 
+    def check(self) -> None:
+        """Raise unless it holds all that a report reads."""
+        for row in self.rows():
+            [float(row.get(name) or 0) for name, kind in COLUMNS.items() if kind != "str"]
+        needed = [(self.config, ("steps",)), (self.config["measure"], ("refine", "field_samples"))]
+        needed += [(row, ("time", "volume_pct")) for row in self.history]
+        needed += [(row, ("step", "time", "volume_pct", "exact_volume_pct", "shape_error")) for row in self.checkpoints]
+        [float(part[key]) for part, keys in needed for key in keys]
+        if self.status == "ok" and not (self.checkpoints and self.history):
+            raise ValueError("it has no checkpoints")
+
     def rows(self, stale: bool = False) -> list[dict[str, Any]]:
         """One row per checkpoint; a failed run has one row, without metrics."""
         common = {

@@ -10,6 +10,7 @@ import numpy as np
 import psutil
 from numba.core.event import install_timer
 
+from lsbench.config.schema import Measure
 from lsbench.core import Grid, InputError, Method, Scenario
 
 _INTERPRETER = 350e6
@@ -24,18 +25,19 @@ def memory_limit() -> float:
     return min(limits)
 
 
-def memory_estimate(method: Method, scenario: Scenario, grid: Grid, refine: int) -> float:
+def memory_estimate(method: Method, scenario: Scenario, grid: Grid, measure: Measure) -> float:
     """The peak bytes of a run, from a coarse look at its shape."""
-    probe = scenario.grid(128 if grid.dim == 2 else 32)
+    refine, probe = measure.refine, scenario.grid(128 if grid.dim == 2 else 32)
     near = np.count_nonzero(np.abs(scenario.shape.phi(probe.nodes)) < probe.cell_size)
     interface_cells = max(near / 2, 1.0) * (probe.cell_size / grid.cell_size) ** (grid.dim - 1)
     # Five regions of one bit a sample, and about 250 bytes a crossing once the interface has tripled.
     measuring = grid.size * (24 + 5 * refine**grid.dim / 8) + 1500 * interface_cells * refine ** (grid.dim - 1)
+    measuring += 20 * grid.size * (measure.field_samples / max(grid.shape)) ** grid.dim
     return _INTERPRETER + method.memory(grid, interface_cells) + measuring
 
 
-def check_memory(method: Method, scenario: Scenario, grid: Grid, refine: int) -> None:
-    need, limit = memory_estimate(method, scenario, grid, refine), memory_limit()
+def check_memory(method: Method, scenario: Scenario, grid: Grid, measure: Measure) -> None:
+    need, limit = memory_estimate(method, scenario, grid, measure), memory_limit()
     if need > limit:
         raise InputError(
             f"a {' x '.join(map(str, grid.shape))} grid needs about {need / 2**30:,.1f} GiB, and this machine has "

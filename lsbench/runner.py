@@ -14,7 +14,7 @@ from lsbench.provenance import provenance
 from lsbench.record import Record
 from lsbench.resources import PeakMemory, Stopwatch, check_memory
 
-DEFAULT_HISTORY = {2: 20, 3: 10}
+DEFAULT_HISTORY = {2: 20, 3: 6}
 
 Observer = Callable[[int, Meter], None]
 """Called with the number of steps done, from 0 on."""
@@ -59,7 +59,7 @@ def new_record(setup: Setup) -> Record:
 
 def preflight(setup: Setup) -> None:
     """Refuse a run that cannot fit, before anything is allocated."""
-    check_memory(setup.method, setup.scenario, setup.grid, setup.settings.measure.refine)
+    check_memory(setup.method, setup.scenario, setup.grid, setup.settings.measure)
 
 
 class _Run:

@@ -50,8 +50,7 @@ class StoredRun:
             if (version := data.pop("format_version")) != FORMAT_VERSION:
                 raise InputError(f"format version {version} is unknown to this lsbench; upgrade it")
             record = _RECORD.validate_python(data)
-            for row in record.rows():
-                [float(row.get(name) or 0) for name, kind in COLUMNS.items() if kind != "str"]
+            record.check()
             if record.status == "ok":
                 with zipfile.ZipFile(folder / "interfaces.npz") as archive:
                     [archive.getinfo(f"vertices_{row['step']}.npy") for row in record.checkpoints]

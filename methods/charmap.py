@@ -5,12 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lsbench.core import Array, Flow, Grid
+from lsbench.core import Array, Flow, Grid, Shape
 from lsbench.core.interpolation import lagrange
 from lsbench.core.params import Count, Positive
 from lsbench.core.screening import mapped_signs, steepest
 from lsbench.methods.grid_method import GridMethod
-from lsbench.methods.hermite import HERMITE
 
 WIDTH = 6
 """Nodes an axis of the maps' Lagrange interpolation."""
@@ -32,12 +31,21 @@ class CharacteristicMap(GridMethod):
     shortest: Count = 12
     """The fewest steps in a map. It bounds the memory where the tolerance is out of the grid's reach."""
 
-    order = 4.0
+    order = 6.0
+
+    def start(self, grid: Grid, shape: Shape, rng: np.random.Generator) -> None:
+        """Sample the initial field twice as finely as the grid: it is then no larger than Hermite data, and better."""
+        self.grid = grid
+        fine = grid.refined(2).padded(WIDTH // 2)
+        self._begin(fine, fine.sample(shape.phi), shape.phi(grid.nodes))
 
     def reset(self, phi: Array, gradient: Callable[[], Array]) -> None:
-        grid, h, pad = self.grid, self.grid.cell_size, WIDTH // 2
-        self._wide = Grid(tuple(x - pad * h for x in grid.origin), h, tuple(n + 2 * pad for n in grid.shape))
-        self._initial = HERMITE.store(grid, phi[None], lambda: gradient().T[None])
+        extended = np.pad(phi.reshape(self.grid.shape), WIDTH // 2, mode="reflect", reflect_type="odd")
+        self._begin(self.grid.padded(WIDTH // 2), extended, phi)
+
+    def _begin(self, samples: Grid, initial: Array, phi: Array) -> None:
+        grid, h = self.grid, self.grid.cell_size
+        self._wide, self._samples, self._initial = grid.padded(WIDTH // 2), samples, initial.reshape(1, -1)
         self._slope = steepest(grid, phi)
         near = np.flatnonzero(np.abs(phi) < h * self._slope)
         self._markers = grid.centres(near[:: len(near) // _MARKERS + 1])
@@ -74,7 +82,7 @@ class CharacteristicMap(GridMethod):
         return points
 
     def _initial_phi(self, points: Array) -> Array:
-        return HERMITE.sample(self.grid, self._initial, points)[0]
+        return lagrange(self._samples, self._initial, points, WIDTH)[0]
 
     def sample(self, points: Array) -> Array:
         return self._initial_phi(self._origins(points))

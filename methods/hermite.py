@@ -17,21 +17,21 @@ from lsbench.methods.schemes import Interpolant
 
 
 @inline
-def _basis(frame: Frame, a: int, x: float, weights: Array, slopes: Array, offsets: Array) -> None:
+def _basis(frame: Frame, a: int, x: float, extend: bool, weights: Array, slopes: Array, offsets: Array) -> None:
     """Row a, entry 2 * side + derivative: that datum's weight, its weight in d/dx, and its place in a channel.
 
-    Beyond the outer nodes the field goes on linearly for a cell, which covers the wall, and is then flat.
+    Beyond the outer nodes indices are clamped. To ``extend`` is instead to go on linearly, as far as the wall: that
+    is more accurate for reading, but in a step it would let an inflow bring in ghost liquid.
     """
     node, s = locate(frame, a, x)
-    last = frame.shape[a] - 1
-    beyond = min(node + s, 0.0) + max(node + s - last, 0.0)
-    if node < 0:
-        node, s = 0, 0.0
-    elif node >= last:
-        node, s = last - 1, 1.0
-    r, scale = 1 - s, (1 / frame.h if abs(beyond) < 1.0 else 0.0)
-    weights[a, 0], weights[a, 1] = r * r * (1 + 2 * s), s * r * r + max(min(beyond, 0.0), -1.0)
-    weights[a, 2], weights[a, 3] = s * s * (1 + 2 * r), -s * s * r + min(max(beyond, 0.0), 1.0)
+    last, beyond = frame.shape[a] - 1, 0.0
+    if extend and node < 0:
+        node, s, beyond = 0, 0.0, max(node + s, -0.5)
+    elif extend and node >= last:
+        node, s, beyond = last - 1, 1.0, min(node + s - last, 0.5)
+    r, scale = 1 - s, 1 / frame.h
+    weights[a, 0], weights[a, 1] = r * r * (1 + 2 * s), s * r * r + min(beyond, 0.0)
+    weights[a, 2], weights[a, 3] = s * s * (1 + 2 * r), -s * s * r + max(beyond, 0.0)
     slopes[a, 0], slopes[a, 1] = -6 * s * r * scale, r * (1 - 3 * s) * scale
     slopes[a, 2], slopes[a, 3] = 6 * s * r * scale, s * (1 - 3 * r) * scale
     size = frame.shape[0] * frame.strides[0]
@@ -40,12 +40,14 @@ def _basis(frame: Frame, a: int, x: float, weights: Array, slopes: Array, offset
 
 
 @threaded(grain=2048)
-def _hermite(lo: int, hi: int, frame: Frame, state: Array, x: Array, values: Array, gradients: Array | None) -> None:
+def _hermite(
+    lo: int, hi: int, frame: Frame, extend: bool, state: Array, x: Array, values: Array, gradients: Array | None
+) -> None:
     dim = len(frame.shape)
     w, slope, at = matrix(3, 4), matrix(3, 4), indices(3, 4)
     for p in range(np.uint64(lo), np.uint64(hi)):
         for a in range(dim):
-            _basis(frame, a, x[a, p], w, slope, at)
+            _basis(frame, a, x[a, p], extend, w, slope, at)
         for channel in range(len(state)):
             f = fx = fy = fz = 0.0
             for i in range(4):
@@ -134,19 +136,19 @@ class Hermite(Interpolant):
     def sample(self, grid: Grid, state: Array, points: Array) -> Array:
         x = columns(points)
         values = np.empty((len(state), x.shape[1]))
-        _hermite(x.shape[1], grid.frame, state.reshape(len(state), -1), x, values, None)
+        _hermite(x.shape[1], grid.frame, True, state.reshape(len(state), -1), x, values, None)
         return values
 
-    def sample_with_gradient(self, grid: Grid, state: Array, points: Array) -> tuple[Array, Array]:
+    def sample_with_gradient(self, grid: Grid, state: Array, points: Array, extend: bool = True) -> tuple[Array, Array]:
         """``(channels, m)`` values and ``(channels, dim, m)`` gradients."""
         x = columns(points)
         values, gradients = np.empty((len(state), x.shape[1])), np.empty((len(state), *x.shape))
-        _hermite(x.shape[1], grid.frame, state.reshape(len(state), -1), x, values, gradients)
+        _hermite(x.shape[1], grid.frame, extend, state.reshape(len(state), -1), x, values, gradients)
         return values, gradients
 
     def pull_back(self, grid: Grid, state: Array, flow: Flow, t: float, dt: float) -> Array:
         origins, jacobian = flow.trace_with_jacobian(grid.nodes, t + dt, -dt)
-        values, gradients = self.sample_with_gradient(grid, state, origins)
+        values, gradients = self.sample_with_gradient(grid, state, origins, extend=False)
         return _assemble(grid, values, gradients, np.ascontiguousarray(jacobian.transpose(1, 2, 0)))
 
     def signs(self, grid: Grid, state: Array) -> Array:

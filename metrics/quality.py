@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 
 from lsbench.core import Array, Field, Grid
-from lsbench.core.grid import batches
 from lsbench.core.shape import Jet, difference_jet
 from lsbench.core.surface import Surface
 
@@ -70,11 +69,6 @@ def quality(field: Field, surface: Surface, exact: Field, exact_surface: Surface
 def band_samples(exact: Field, grid: Grid, samples: int) -> tuple[Array, Array]:
     """The centres of a grid of ``samples`` cells a side where |exact phi| is under 3 of them, and phi there."""
     fine = Grid.covering(grid.origin, grid.upper, samples)
-    points, values = [], []
-    for batch in batches(fine.size):
-        x = fine.centres(np.arange(batch.start, batch.stop))
-        phi = exact.sample(x)
-        near = np.abs(phi) < 3 * fine.cell_size
-        points.append(x[near])
-        values.append(phi[near])
-    return np.concatenate(points), np.concatenate(values)
+    phi = fine.sample(exact.sample).ravel()
+    near = np.flatnonzero(np.abs(phi) < 3 * fine.cell_size)
+    return fine.centres(near), phi[near]

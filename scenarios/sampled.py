@@ -163,8 +163,7 @@ class SampledShape(Shape):
     """A level set given at a grid's nodes, read by 6-point Lagrange interpolation."""
 
     def __init__(self, grid: Grid, phi: Array) -> None:
-        h, self.length = grid.cell_size, 100 * grid.cell_size
-        self._wide = Grid(tuple(x - _GHOSTS * h for x in grid.origin), h, tuple(n + 2 * _GHOSTS for n in grid.shape))
+        self.length, self._wide = 100 * grid.cell_size, grid.padded(_GHOSTS)
         self._values = np.pad(phi, _GHOSTS, mode="reflect", reflect_type="odd").reshape(1, -1)
 
     def phi(self, points: Array) -> Array:

@@ -71,7 +71,5 @@ def main(arguments: Namespace) -> int:
         for name in sorted(own.keys() - other.keys()):
             say(f"  only in {folder}: {name}")
     regressions = sum(change[-1] == "WORSE" for change in changes) + len(broken) + len(damaged)
-    say(
-        f"{len(shared)} checkpoints compared: {len(changes)} changes over {arguments.tolerance:.1%}, {regressions} regressions"
-    )
+    say(f"{len(shared)} checkpoints compared: {len(changes)} changes, {regressions} regressions")
     return 1 if regressions else 0

@@ -13,9 +13,8 @@ def run_single(setup: Setup) -> int:
     preflight(setup)
     store = Store(writable_folder(setup.settings.output_dir))
     config, cells = setup.config, " x ".join(map(str, setup.grid.shape))
-    say(
-        f"{config['method']['name']} on {config['scenario']['name']}: {cells} cells, {config['steps']} steps of {config['dt']:g}"
-    )
+    names = f"{config['method']['name']} on {config['scenario']['name']}"
+    say(f"{names}: {cells} cells, {config['steps']} steps of {config['dt']:g}")
     for note in setup.scenario.notes:
         say(note)
     with store.lock(setup.run_id):

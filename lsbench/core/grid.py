@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -76,6 +76,21 @@ class Grid:
     def nodes(self) -> Array:
         """Every cell centre, as ``(size, dim)`` in the order of ``field.ravel()``. Shared: do not write to it."""
         return mesh(self.axes)
+
+    def refined(self, factor: int) -> "Grid":
+        return Grid(self.origin, self.cell_size / factor, tuple(factor * n for n in self.shape))
+
+    def padded(self, cells: int) -> "Grid":
+        """The grid with this many more cells beyond each wall."""
+        origin = tuple(x - cells * self.cell_size for x in self.origin)
+        return Grid(origin, self.cell_size, tuple(n + 2 * cells for n in self.shape))
+
+    def sample(self, function: Callable[[Array], Array]) -> Array:
+        """A function of points at every node, in the grid's shape, without holding all the nodes at once."""
+        values = np.empty(self.size)
+        for batch in batches(self.size):
+            values[batch] = function(self.centres(np.arange(batch.start, batch.stop)))
+        return values.reshape(self.shape)
 
     def centres(self, cells: Array) -> Array:
         """The centres of the cells with these flat indices."""

@@ -17,6 +17,7 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 import platformdirs
+from filelock import FileLock
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
@@ -60,10 +61,29 @@ def _cache_for(function: Callable[..., Any]) -> Iterator[bool]:
         numba.config.CACHE_DIR = before
 
 
+def _taking_turns(compiled: Any, cached: bool) -> Any:
+    """Lock the cache. Two processes that save at once can pair one signature's index entry with another's code."""
+    store = getattr(compiled, "_cache", None)
+
+    def locked(action: Callable[..., Any]) -> Callable[..., Any]:
+        def call(*args: Any) -> Any:
+            try:
+                with FileLock(f"{cache_root()}/.lock"):
+                    return action(*args)
+            except OSError:  # a full disk or a cleared folder costs only a compilation
+                return None
+
+        return call
+
+    if cached and store is not None:
+        store.load_overload, store.save_overload = locked(store.load_overload), locked(store.save_overload)
+    return compiled
+
+
 def kernel(function: F) -> F:
     """Compile a function that Python calls."""
     with _cache_for(function) as cached:
-        return cast(F, numba.njit(cache=cached, nogil=True, **_OPTIONS)(function))
+        return cast(F, _taking_turns(numba.njit(cache=cached, nogil=True, **_OPTIONS)(function), cached))
 
 
 def inline(function: F) -> F:

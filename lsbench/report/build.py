@@ -72,15 +72,15 @@ def _chapters(runs: Sequence[StoredRun]) -> Iterator[Chapter]:
             [tables.redistancing_table(group)],
             {**errors, **drawings},
         )
-    studied = [group for group in problems(runs, by_resolution=False) if _is_a_study(group)]
-    for group in problems([run for group in studied for run in group.runs], by_resolution=False):
-        found = [tables.classic_table(group)] if tables.is_classic(group) else []
+    studied = [run for found in problems(runs, by_resolution=False) if _is_a_study(found) for run in found.runs]
+    for group in problems(studied, by_resolution=False):
+        made = [tables.classic_table(group)] if tables.is_classic(group) else []
         drawings = {f"convergence_{group.name}": partial(figures.convergence, group)}
-        found.append(tables.convergence_table(group))
+        made.append(tables.convergence_table(group))
         yield Chapter(
             f"Convergence on {group.title}",
             len(group.runs),
-            found,
+            made,
             {**drawings, **_work_precision(group, "convergence_")},
         )
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import NullFormatter
+from matplotlib.ticker import LogLocator, NullFormatter
 
 from lsbench.report.groups import Group, group_by, label, series_by_method
 from lsbench.report.pictures import draw_interface, series
@@ -57,21 +57,22 @@ def volume_curves(group: Group) -> Figure:
     """Volume against time, with an inset on the methods that end nearest to the exact volume."""
     figure, (axes,) = _with_legend(group.title)
     runs = group.runs[:MOST_RUNS]
-    inset = axes.inset_axes((0.14, 0.08, 0.42, 0.32))
-    for run, style in zip(runs, _styles(runs), strict=True):
-        for target in (axes, inset):
-            target.plot(*series(run.record.history, "volume_pct"), **style, markevery=4)
-    nearest = sorted(
-        runs, key=lambda run: max(abs(r["volume_pct"] - r["exact_volume_pct"]) for r in run.record.checkpoints)
+    inset = axes.inset_axes((0.16, 0.02, 0.6, 0.25))
+    by_distance = sorted(
+        runs, key=lambda run: max(abs(row["volume_pct"] - row["exact_volume_pct"]) for row in run.record.checkpoints)
     )
-    values = [row["volume_pct"] for run in nearest[: max(1, len(runs) // 3)] for row in run.record.history]
+    nearest = by_distance[: max(1, len(runs) // 3)]
+    for run, style in zip(runs, _styles(runs), strict=True):
+        for target in (axes, inset) if run in nearest else (axes,):
+            target.plot(*series(run.record.history, "volume_pct"), **style, markevery=3)
+    values = [row["volume_pct"] for run in nearest for row in run.record.history]
     margin = 0.15 * (max(values) - min(values)) + 1e-7
     inset.set(ylim=(min(values) - margin, max(values) + margin), xticks=[])
     inset.set_title("zoom", fontsize=7, pad=2)
     inset.tick_params(labelsize=6)
     low, high = axes.get_ylim()
-    if low > 10:  # leave the corner to the inset
-        axes.set_ylim(low - 0.8 * (high - low), high)
+    axes.set_yticks([tick for tick in axes.get_yticks() if max(low, 0) <= tick <= high])
+    axes.set_ylim(low - 0.47 * (high - low), high)  # room for the inset
     axes.set(xlabel="time", ylabel="volume, % of initial")
     for target in (axes, inset):
         target.ticklabel_format(axis="y", useOffset=False)
@@ -118,6 +119,9 @@ def work_precision(group: Group) -> Figure:
             axes.loglog(seconds, [max(row["shape_error"], 1e-12) for row in rows], **style)
         title = f"t = {rows[0]['time']:g}" + (" (back at the start)" if rows[0].get("returned") else "")
         axes.set(title=title, xlabel="seconds of stepping", ylabel="shape error")
+        axes.xaxis.set(
+            major_locator=LogLocator(subs=(1, 2, 5)), major_formatter="{x:g}", minor_formatter=NullFormatter()
+        )
     _legend(figure, panels[0])
     return figure
 

@@ -1,5 +1,6 @@
 """One look for each method, everywhere. The colours are Okabe and Ito's, which colour-blind readers can tell apart."""
 
+import warnings
 import zlib
 from pathlib import Path
 from typing import Any
@@ -63,5 +64,6 @@ def save(figure: Figure, *paths: Path) -> None:
     for text in (*figure.texts, *titles, *(text for legend in legends for text in legend.get_texts())):
         text.set_parse_math(False)
     for path in paths:
-        with replacing(path) as partial:
+        with replacing(path) as partial, warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph .* missing")  # a label in a script that the font lacks
             figure.savefig(partial, dpi=130)

@@ -9,6 +9,7 @@ import numpy as np
 
 from lsbench.core import Array
 from lsbench.core.cells import SPLIT, CellList, isolated
+from lsbench.core.screening import PointFunction
 from lsbench.methods.pfmls.particles import Particles
 from lsbench.methods.pfmls.reconstruction import Cloud
 from lsbench.methods.pfmls.resampling import interpolate
@@ -30,7 +31,7 @@ def _length(vectors: Array) -> Array:
     return np.sqrt(np.einsum("ij,ij->j", vectors, vectors)) + 1e-300
 
 
-def _candidates(cloud: Cloud, cells: CellList, per_axis: int, band: float, rng: np.random.Generator) -> Array:
+def _candidates(cloud: Cloud, cells: CellList, per_axis: int, rng: np.random.Generator) -> Array:
     """Points a short way along the interface from particles in cells under half the seeding density.
 
     A stretched band is far thinner than a cell, so lattice sites would mostly miss it.
@@ -39,7 +40,7 @@ def _candidates(cloud: Cloud, cells: CellList, per_axis: int, band: float, rng: 
     counts = cells.counts
     sparse = np.repeat(np.flatnonzero((counts > 0) & (counts < (per_axis ** len(particles.x) + 1) // 2)), TRIES)
     chosen = cells.order[cells.start[SPLIT * sparse] + (rng.random(len(sparse)) * counts[sparse]).astype(np.uint32)]
-    chosen = chosen[np.abs(particles.phi[chosen]) < band / 2]
+    chosen = np.unique(chosen[np.abs(particles.phi[chosen]) < cloud.band * cloud.frame.h / 2])
     normal = particles.g.take(chosen, axis=1)
     normal /= _length(normal)
     tangent = rng.standard_normal(normal.shape)
@@ -48,22 +49,29 @@ def _candidates(cloud: Cloud, cells: CellList, per_axis: int, band: float, rng: 
     return (particles.x.take(chosen, axis=1) + stride * tangent / _length(tangent)).T
 
 
-def top_up(cloud: Cloud, cells: CellList, per_axis: int, band: float, rng: np.random.Generator) -> Particles:
+def top_up(
+    cloud: Cloud, cells: CellList, per_axis: int, background: PointFunction, rng: np.random.Generator
+) -> Particles:
     """The cloud's particles, with gaps filled and spent top-ups retired.
 
-    A candidate is refused if it is outside the band, crowds a particle, or its neighbours disagree on its sign.
+    A candidate is refused if it is outside the band or crowds a particle, if its neighbours disagree on its sign, or
+    if its gradient is far from its parent's. A top-up that has strayed from the band, by the ``background``, retires.
     """
     particles = cloud.particles
+    band = cloud.band * cloud.frame.h
     added, spent = np.flatnonzero(particles.peak > 0), np.zeros(len(particles.phi), bool)
     slope = _length(particles.g.take(added, axis=1))
     particles.peak[added] = np.maximum(particles.peak[added], slope)
-    spent[added] = slope < RETIRE_BELOW * particles.peak[added]
+    strayed = np.abs(background(particles.x.take(added, axis=1).T)) > 0.75 * band
+    spent[added] = strayed | (slope < RETIRE_BELOW * particles.peak[added])
 
-    points = _candidates(cloud, cells, per_axis, band, rng)
+    points = _candidates(cloud, cells, per_axis, rng)
     points = points[isolated(cells, points, 0.75 * cloud.frame.h / per_axis)]
     new, disputed, parent = interpolate(cloud, cells, points, support=1.0)
-    new.peak[:] = _length(new.g) * np.maximum(particles.peak[parent] / _length(particles.g.take(parent, axis=1)), 1.0)
-    welcome = (np.abs(new.phi) < band) & ~disputed & ~spent[parent]
+    inherited = particles.g.take(parent, axis=1)
+    new.peak[:] = _length(new.g) * np.maximum(particles.peak[parent] / _length(inherited), 1.0)
+    alike = _length(new.g - inherited) < 0.5 * _length(inherited)
+    welcome = (np.abs(new.phi) < band) & alike & ~disputed & ~spent[parent]
     if not (welcome.any() or spent.any()):
         return particles
     order = cells.order  # since they are copied anyway: neighbours side by side make searches faster

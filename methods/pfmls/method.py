@@ -94,7 +94,9 @@ class PFMLS(Method):
             refresh_hessians(self.cloud, self.cells)
         particles = self.cloud.particles
         if self.adaptive and self._due(control.EVERY):
-            particles = control.top_up(self.cloud, self.cells, self.particles_per_axis, self.half_width, self._rng)
+            particles = control.top_up(
+                self.cloud, self.cells, self.particles_per_axis, self._read_background, self._rng
+            )
         advect(particles, flow, t, dt, 1e-5 * grid.cell_size if self.hessian == "full" else None)
         self.adopt(particles)
         self.background = pull_back(grid, self.background[None], flow, t, dt)[0]
@@ -118,7 +120,10 @@ class PFMLS(Method):
         phi, share = reconstruct(self.cloud, self.cells, points)
         if self.fit == "cubic":
             phi += cubic_term(self.cloud, self.cells, points)
-        return share * phi + (1 - share) * lagrange(self.grid, self.background[None], points)[0]
+        return share * phi + (1 - share) * self._read_background(points)
+
+    def _read_background(self, points: Array) -> Array:
+        return lagrange(self.grid, self.background[None], points)[0]
 
     def signs(self) -> Array:
         return np.where(self.reached, np.int8(0), stencil_signs(self.background.reshape(self.grid.shape), 1, 0.0))

@@ -23,13 +23,17 @@ TOP_UP_REACH = 0.5
 
 WITNESS = 0.1
 """A sign needs a neighbour whose own phi has it, or is within this many cells of zero. Otherwise an extrapolation
-has crossed zero, and would be a speck of ghost liquid. Where close neighbours dispute the sign, only they count."""
+has crossed zero, and would be a speck of ghost liquid."""
 
-_CLOSE, _ENOUGH = 0.6, 4
+_CLOSE, _RIM = 0.6, 0.9
+"""In radii. A neighbour at the rim is no witness."""
+
+_SEVERAL = 4
+"""If this many neighbours are close, and they dispute the sign or are all beyond the band, only they are witnesses."""
 
 # A ballot is an integer of these flags, with the number of close neighbours above them.
 _INSIDE, _OUTSIDE = 1, 2
-_OWN, _CLOSE_OWN, _CLOSE_GUESS, _ONE_CLOSE = 1, 4, 16, 64
+_OWN, _CLOSE_OWN, _CLOSE_GUESS, _CLOSE_IN_BAND, _VOTED, _ONE_CLOSE = 1, 4, 16, 64, 128, 256
 
 
 class Cloud(NamedTuple):
@@ -99,9 +103,12 @@ def vote(cloud: Cloud, p: int, x: Array, sums: Array, ballot: int) -> int:
     sums[0], sums[1], sums[2] = sums[0] + w, sums[1] + w * guess, sums[2] + w * steepness
     margin = WITNESS * cloud.frame.h
     own = _INSIDE * (particles.phi[p] < margin) + _OUTSIDE * (particles.phi[p] > -margin)
+    if w == 0.0 or near > _RIM**2:
+        return ballot | _VOTED
     is_close = near < _CLOSE**2
+    ballot |= _CLOSE_IN_BAND * (is_close & (abs(particles.phi[p]) < cloud.band * cloud.frame.h))
     ballot |= own * _OWN | is_close * (own * _CLOSE_OWN | (_INSIDE if guess < 0.0 else _OUTSIDE) * _CLOSE_GUESS)
-    return ballot + _ONE_CLOSE * (is_close & (ballot < _ENOUGH * _ONE_CLOSE))
+    return ballot + _ONE_CLOSE * (is_close & (ballot < _SEVERAL * _ONE_CLOSE))
 
 
 @inline
@@ -112,8 +119,9 @@ def verdict(cloud: Cloud, sums: Array, ballot: int) -> tuple[float, float, float
     neighbours' own slope, since the mean gradient vanishes on the ridge of a thin filament.
     """
     both = (_INSIDE | _OUTSIDE) * _CLOSE_GUESS
-    disputed = ballot >= _ENOUGH * _ONE_CLOSE and ballot & both == both
-    if not (sums[0] > 0.0 and ballot & (_INSIDE if sums[1] < 0.0 else _OUTSIDE) * (_CLOSE_OWN if disputed else _OWN)):
+    doubtful = ballot & both == both or not ballot & _CLOSE_IN_BAND
+    strict = doubtful and ballot >= _SEVERAL * _ONE_CLOSE
+    if not (sums[0] > 0.0 and ballot & (_INSIDE if sums[1] < 0.0 else _OUTSIDE) * (_CLOSE_OWN if strict else _OWN)):
         return 0.0, 0.0, 0.0
     phi = sums[1] / sums[0]
     distance = phi / np.sqrt(max(sums[2] / sums[0], 1.0))

@@ -29,6 +29,8 @@ a thin sheet its gradient can point the right way while its value is off by a te
 _THINNEST = 0.04
 """In cells: the thinnest sheet that survives."""
 
+_FEWEST_FEET = 4
+
 _SMOOTH_CELL = 0.97
 """A cell whose corners' normals average to less than this length holds a medial axis or a sub-cell feature."""
 
@@ -49,7 +51,10 @@ class _Interface:
         feet = particles.x[:, near].T - (particles.phi[near] / slope[near])[:, None] * normals
         # Particles remember a film that has thinned to nothing. Only a real sign change may become a foot.
         behind, ahead = (self.evaluate(feet + side * _THINNEST * self.h * normals)[0] for side in (-1, 1))
-        self.feet = feet[(behind < 0) & (ahead > 0)]
+        feet = feet[(behind < 0) & (ahead > 0)]
+        # Nor may a crumb that only a particle or two hold.
+        company = cKDTree(feet).query(feet, [_FEWEST_FEET], distance_upper_bound=2 * self.h / method.particles_per_axis)
+        self.feet = feet[np.isfinite(company[0][:, 0])]
         self._tree = cKDTree(self.feet, balanced_tree=False, compact_nodes=False)
 
     def evaluate(self, points: Array) -> tuple[Array, Array]:

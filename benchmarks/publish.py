@@ -1,0 +1,99 @@
+"""Refresh the docs' tables and pictures from an output folder that holds ``lsbench paper`` and ``study=classic``.
+
+python benchmarks/publish.py outputs
+"""
+
+import re
+import sys
+import tempfile
+from pathlib import Path
+
+import pandas as pd
+from matplotlib.figure import Figure
+from PIL import Image
+
+import lsbench
+from lsbench.config.catalog import options
+from lsbench.report.figures import gallery
+from lsbench.report.groups import Group, in_order
+from lsbench.report.pictures import draw_interface
+from lsbench.report.style import BLUE, save, styled
+from lsbench.store import Store, StoredRun
+
+DOCS = Path(__file__).parents[1] / "docs"
+
+# A table in the docs stands between <!-- table NAME COLUMN... --> and <!-- end -->.
+_SLOT = re.compile(r"(<!-- table (\S+) (.*?) -->\n).*?(<!-- end -->)", re.DOTALL)
+_FORMATS = {"pct": ".3f", "difference": "+.2f", "order": ".2f", "squared": ".3f", "ms": ".3g", "ratio": ",.0f"}
+_WHOLE = ("step", "every", "resolution", "rank")
+
+
+def _cell(column: str, value: object) -> str:
+    if isinstance(value, str) or pd.isna(value):  # type: ignore[call-overload]
+        return value if isinstance(value, str) else ""
+    spec = (
+        "g"
+        if column in _WHOLE
+        else ".7g"
+        if column == "paper_volume_pct"
+        else _FORMATS.get(column.split("_")[-1], ".1e")
+    )
+    return format(value, spec)
+
+
+def _markdown(file: Path, columns: list[str]) -> str:
+    table = pd.read_csv(file)
+    rows = [columns, ["---" if name in ("method", "redistance") else "--:" for name in columns]]
+    for row in table.to_dict("records"):
+        cells = [_cell(name, row[name]) for name in columns]
+        rows.append(
+            [f"*{cell}*" if cell and row["section"] in ("beyond the paper", "reference") else cell for cell in cells]
+        )
+    return "".join(f"| {' | '.join(row)} |\n" for row in rows)
+
+
+def _shrink(source: Path, name: str) -> None:
+    Image.open(source).convert("RGB").quantize(128).save(DOCS / "images" / name, optimize=True)
+
+
+def _headline(root: Path, scratch: Path) -> None:
+    def wanted(run: StoredRun) -> bool:
+        record = run.record
+        plain = not record.changed and record.name("redistance") == "none" and record.name("scenario") == "leveque"
+        return plain and record.name("method") in ("cubic", "pls", "garmls", "pfmls")
+
+    group = Group("", "LeVeque's vortex at full stretch", in_order(filter(wanted, Store(root).scan()[0])))
+    save(gallery(group, 314), scratch / "headline.png")
+    _shrink(scratch / "headline.png", "headline.png")
+
+
+def _scenarios(scratch: Path) -> None:
+    names = [name for name in options("scenario", ()) if name != "custom"]
+    figure = Figure(figsize=(12, 7.8), layout="constrained")
+    for place, name in enumerate(names, 1):
+        result = lsbench.run(method="exact", scenario=name, output_dir=scratch, measure={"history": 1})
+        start = lsbench.run(method="exact", scenario=name, output_dir=scratch, steps=0)
+        step, time = result.metrics[["step", "time"]].iloc[0]
+        meshes = [StoredRun(Path(str(r.folder)), r.record).interface(int(s)) for r, s in ((result, step), (start, 0))]
+        axes = figure.add_subplot(3, 5, place, title=f"{name}, t = {time:g}")
+        draw_interface(axes, meshes[0], meshes[1], result.record.box, BLUE, 400)
+        axes.set_axis_off()
+    save(figure, scratch / "scenarios.png")
+    _shrink(scratch / "scenarios.png", "scenarios.png")
+
+
+def publish(root: Path) -> None:
+    for page in DOCS.glob("*.md"):
+        text = page.read_text(encoding="utf-8")
+        text = _SLOT.sub(lambda m: m[1] + _markdown(root / "tables" / f"{m[2]}.csv", m[3].split()) + m[4], text)
+        page.write_text(text, encoding="utf-8")
+    (DOCS / "images").mkdir(exist_ok=True)
+    _shrink(root / "figures" / "work_precision_leveque.png", "work_precision.png")
+    _shrink(root / "figures" / "gallery_leveque3d_step250.png", "leveque3d.png")
+    with tempfile.TemporaryDirectory() as scratch, styled():
+        _headline(root, Path(scratch))
+        _scenarios(Path(scratch))
+
+
+if __name__ == "__main__":
+    publish(Path(sys.argv[1]))
