@@ -27,7 +27,7 @@ def check_file(path: Path, most_bytes: int) -> None:
 def decode(data: bytes) -> str:
     """Text with plain newlines, from UTF-8, -16 or -32, with or without a byte-order mark.
 
-    Anything else is read as Windows-1252: numbers, keys and keywords are the same in every legacy code page.
+    Bytes that are none of those are read as Windows-1252: numbers and keys are alike in every code page.
     """
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8-sig")
     if encoding == "utf-8-sig" and data[:200].count(0) > len(data[:200]) // 3:
@@ -35,7 +35,8 @@ def decode(data: bytes) -> str:
     try:
         text = data.decode(encoding)
     except UnicodeDecodeError:
-        text = data.decode("cp1252", errors="replace")
+        escaped = data.removeprefix(codecs.BOM_UTF8).decode("utf-8", errors="surrogateescape")
+        text = escaped.translate({0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)})
     return text.replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ").lstrip("\ufeff").rstrip("\x1a\0")
 
 

@@ -68,7 +68,12 @@ class PFMLS(Method):
         spacing = 1 / self.particles_per_axis
         radius = self.radius or max(DEFAULT_RADIUS[self.grid.dim], min(2 * spacing, 1.0))
         self.cloud = Cloud(
-            particles, self.grid.frame, radius * self.grid.cell_size, self.band, self.weights == "material"
+            particles,
+            self.grid.frame,
+            radius * self.grid.cell_size,
+            self.band,
+            self.weights == "material",
+            self.hessian == "paper",
         )
         self._cells: CellList | None = None
 

@@ -26,7 +26,7 @@ WITNESS = 0.1
 has crossed zero, and would be a speck of ghost liquid."""
 
 _CLOSE, _RIM = 0.6, 0.9
-"""In radii. A neighbour at the rim is no witness."""
+"""In radii."""
 
 _SEVERAL = 4
 """If this many neighbours are close, and they dispute the sign or are all beyond the band, only they are witnesses."""
@@ -46,6 +46,9 @@ class Cloud(NamedTuple):
     """The band's half width, in cells."""
     material: bool
     """Whether the weights fall with material distance, or are the plain smooth ones."""
+    wary: bool
+    """The paper's Hessian misses the interface's curvature, so that far predictions can be wrong. If wary, a witness
+    must have some weight, and one at the rim must also predict its own sign."""
 
 
 @inline
@@ -97,17 +100,17 @@ def vote(cloud: Cloud, p: int, x: Array, sums: Array, ballot: int) -> int:
     d, gradient = vector(3), vector(3)
     near, stretched = separation(cloud, p, x, d)
     w, guess = weight(cloud, p, near, stretched), expand(dim, particles, p, d, gradient)
+    margin = WITNESS * cloud.frame.h
+    own = _INSIDE * (particles.phi[p] < margin) + _OUTSIDE * (particles.phi[p] > -margin)
+    guessed, is_close = _INSIDE if guess < 0.0 else _OUTSIDE, near < _CLOSE**2
     steepness = 0.0
     for a in range(dim):
         steepness += particles.g[a, p] ** 2
     sums[0], sums[1], sums[2] = sums[0] + w, sums[1] + w * guess, sums[2] + w * steepness
-    margin = WITNESS * cloud.frame.h
-    own = _INSIDE * (particles.phi[p] < margin) + _OUTSIDE * (particles.phi[p] > -margin)
-    if w == 0.0 or near > _RIM**2:
-        return ballot | _VOTED
-    is_close = near < _CLOSE**2
-    ballot |= _CLOSE_IN_BAND * (is_close & (abs(particles.phi[p]) < cloud.band * cloud.frame.h))
-    ballot |= own * _OWN | is_close * (own * _CLOSE_OWN | (_INSIDE if guess < 0.0 else _OUTSIDE) * _CLOSE_GUESS)
+    in_band = abs(particles.phi[p]) < cloud.band * cloud.frame.h
+    credible = own if not cloud.wary else 0 if w == 0.0 else own if near < _RIM**2 else own & guessed
+    ballot |= _VOTED | credible * _OWN
+    ballot |= is_close * (own * _CLOSE_OWN | guessed * _CLOSE_GUESS | in_band * _CLOSE_IN_BAND)
     return ballot + _ONE_CLOSE * (is_close & (ballot < _SEVERAL * _ONE_CLOSE))
 
 

@@ -12,9 +12,14 @@ import numpy as np
 from lsbench.core import Array, InputError
 from lsbench.core.text import decode
 
-_COMMENT = re.compile(r"\s*\"?(#|%|//|!)")
+_REMARK = r"#(?!N/A|VALUE!|DIV/0!|REF!|NUM!|NAME\?)"  # but not a spreadsheet's error
+_COMMENT = re.compile(rf"\s*\"?({_REMARK}|%|//|!)")
+_BROKEN_NUMBER = re.compile(r"|-+|\?|n/?a|null|none|#.*|\W*\d.*", re.IGNORECASE)
 _NUMERIC = re.compile(r"[\s\d.,;|eEdD+\-\"']*\d[\s\d.,;|eEdD+\-\"']*")
 _FORTRAN = str.maketrans("dD", "eE")
+
+_Row = tuple[int, list[str]]
+"""A line's number and fields."""
 
 
 class NumberTable(NamedTuple):
@@ -24,7 +29,7 @@ class NumberTable(NamedTuple):
 
 
 def _splitter(lines: list[str]) -> Callable[[str], list[str]]:
-    """How to cut a line into fields, judged by lines that hold only numbers."""
+    """How to cut a line into fields, judged by rows of data."""
     sample = "\n".join(lines[:500])
     delimiter = next((mark for mark in ";|" if mark in sample), None)
     spaced = re.search(r"[\d.][ \t]+[-+.]?\d", sample)  # numbers with only blanks between: any comma is decimal
@@ -55,51 +60,59 @@ def _header(line: str, width: int) -> list[str] | None:
     return None
 
 
-def read_table(path: Path, titled: bool = False) -> NumberTable:
-    """Comments, blank lines and lines above the numbers are skipped. If ``titled``, so is any odd first line."""
-    text = decode(path.read_bytes()).replace("\u2212", "-")
-    numbered = [(n, line) for n, line in enumerate(text.split("\n"), 1) if line.strip(' \t,;|"')]
-    body = [(n, line.partition("#")[0]) for n, line in numbered if not _COMMENT.match(line)]
+def _rows(body: list[tuple[int, str]]) -> list[_Row]:
+    """The lines as fields, without the empty columns that a spreadsheet leaves on either side."""
     numeric = [line for _, line in body if _NUMERIC.fullmatch(line)]
-    if not numeric:
-        raise InputError("there are no rows of numbers")
-    split = _splitter(numeric)
+    split = _splitter(numeric or [re.sub(r'"[^"]*[^\W\d][^"]*"', "a", line) for _, line in body[-3:]])
     rows = [(n, split(line)) for n, line in body]
+    margin = min((next((i for i, field in enumerate(fields) if field), 0) for _, fields in rows[-3:]), default=0)
     for _, fields in rows:
+        del fields[:margin]
         while fields and not fields[-1]:
             fields.pop()
-    margin = min(next((i for i, field in enumerate(fields) if field), 0) for _, fields in rows[-3:])
-    rows = [(n, fields[margin:]) for n, fields in rows if fields[margin:]]
-    width = Counter(len(fields) for _, fields in rows if _number(fields[0]) is not None).most_common(1)[0][0]
+    return [row for row in rows if row[1]]
 
-    first = next(
-        (
-            i
-            for i, (n, fields) in enumerate(rows)
-            if _number(fields[0]) is not None
-            and len(fields) > 1
-            and not (titled and i == 0 and None in map(_number, fields))
-        ),
-        None,
-    )
-    if first is None:
-        raise InputError("there is only one column of numbers")
-    values = np.empty((len(rows) - first, width))
-    for i, (n, fields) in enumerate(rows[first:]):
-        numbers = [_number(field) for field in fields]
+
+def _is_data(fields: list[str]) -> bool:
+    """Whether a line is a row of the table, sound or not, rather than a title or a header."""
+    numbers = [_number(field) is not None for field in fields]
+    broken = [bool(_BROKEN_NUMBER.fullmatch(field)) for field in fields]
+    return len(fields) > 1 and any(numbers) and (numbers[0] or sum(numbers) > 1 or all(broken))
+
+
+def read_table(path: Path, titled: bool = False) -> NumberTable:
+    """Comments, blank lines, lines above the numbers and columns of text are skipped; if ``titled``, a name too."""
+    text = decode(path.read_bytes()).replace("\u2212", "-")
+    numbered = [(n, line) for n, line in enumerate(text.split("\n"), 1) if line.strip(' \t,;|"')]
+    rows = _rows([(n, re.split(rf"\s{_REMARK}", line)[0]) for n, line in numbered if not _COMMENT.match(line)])
+    if titled and rows and None in map(_number, rows[0][1]):
+        del rows[0]
+    first = next((i for i, (_, fields) in enumerate(rows) if _is_data(fields)), len(rows))
+    if (
+        first > 1
+        and "x" in map(str.lower, rows[first - 2][1])
+        and any(_number(f) is not None for f in rows[first - 1][1])
+    ):
+        first -= 1  # right under the header it is a damaged row, not a title
+    rows = rows[first:]
+    if not rows:
+        raise InputError("there are no rows of two or more numbers")
+    width = Counter(len(fields) for _, fields in rows).most_common(1)[0][0]
+    sample = [fields for _, fields in rows[:100] if len(fields) == width]
+    kept = [k for k in range(width) if any(_number(fields[k]) is not None for fields in sample)]
+    values = np.empty((len(rows), len(kept)))
+    for i, (n, fields) in enumerate(rows):
+        if len(fields) != width:
+            raise InputError(f"line {n} has {len(fields)} values where the others have {width}; is the file truncated?")
+        numbers = [_number(fields[k]) for k in kept]
         if None in numbers:
-            raise InputError(f"line {n}: '{fields[numbers.index(None)][:40]}' is not a number")
-        if len(numbers) != width:
-            raise InputError(
-                f"line {n} has {len(numbers)} values where the others have {width}; is the file truncated?"
-            )
+            raise InputError(f"line {n}: '{fields[kept[numbers.index(None)]][:40]}' is not a number")
         values[i] = numbers
-    marks = {mark for _, fields in rows[first:] for mark in ".," if any(mark in field for field in fields)}
-    if len(marks) > 1:
+    if all(any(mark in fields[k] for _, fields in rows for k in kept) for mark in ".,"):
         raise InputError("numbers use both '.' and ','; save it with one decimal mark and no thousands separator")
-    above = [line for n, line in numbered if n < rows[first][0]]
+    above = [line for n, line in numbered if n < rows[0][0]]
     headers = [names for line in above if (names := _header(line, width)) and {"x", "y"} <= set(names)]
-    return NumberTable(headers[-1] if headers else None, values)
+    return NumberTable([headers[-1][k] for k in kept] if headers else None, values)
 
 
 def pick_columns(table: NumberTable, columns: list[str] | None) -> dict[str, Array] | None:

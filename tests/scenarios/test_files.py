@@ -52,6 +52,8 @@ OUTLINES = {
     "tabs with decimal commas": lines(separator="\t", decimal=","),
     "spaces": lines(separator="   "),
     "quoted": "\n".join(f'"{x}","{y}"'.replace(".", ",") for x, y in L_SHAPE),
+    "text column": "name,x,y\n" + "\n".join(f"point {i},{x},{y}" for i, (x, y) in enumerate(L_SHAPE)),
+    "title with a number": "NACA 2412\n" + lines(separator=" "),
     "clockwise": lines(L_SHAPE[::-1]),
     "closed": lines(L_SHAPE[[0, 1, 2, 2, 3, 4, 5, 0]]),
 }
@@ -191,6 +193,9 @@ REFUSED = {
     "crosses itself": lambda d: {"shape": save(d, "bad.csv", "0,0\n2,2\n2,0\n0,2")},
     "crosses itself on": lambda d: {"shape": save(d, "bad.csv", "0,0\n1,1\n2,2\n2,0\n1,1\n0,2")},
     "line 3: 'oops'": lambda d: {"shape": save(d, "bad.csv", "0,0\n1,0\n1,oops\n0,1")},
+    "line 2: '#N/A'": lambda d: {"shape": save(d, "bad.csv", "x,y\n#N/A,0\n1,0\n1,1\n0,1")},
+    "line 2: 'about 0'": lambda d: {"shape": save(d, "bad.csv", "x,y\nabout 0,0\n1,0\n1,1\n0,1")},
+    "line 1: ''": lambda d: {"shape": save(d, "bad.csv", ",0\n1,0\n1,1\n0,1")},
     "line 4 has 1 values": lambda d: {"shape": save(d, "bad.csv", "0,0\n1,0\n1,1\n0")},
     "both '.' and ','": lambda d: {"shape": save(d, "bad.csv", "0;0\n1.000;0\n1,5;1")},
     "4 columns": lambda d: {"shape": save(d, "bad.csv", lines(decimal=","))},
