@@ -7,9 +7,10 @@ import numpy as np
 
 from lsbench.core import Array, Flow, Grid, Method
 from lsbench.core.advection import pull_back
+from lsbench.core.cells import even_slabs
 from lsbench.core.grid import Frame, columns
 from lsbench.core.interpolation import lagrange, locate
-from lsbench.core.jit import indices, kernel, matrix
+from lsbench.core.jit import indices, matrix, threaded
 from lsbench.core.screening import stencil_signs
 from lsbench.methods.redistance.fast_marching import fast_march
 from lsbench.methods.seeding import PerAxis
@@ -18,16 +19,20 @@ MARCHED_CELLS = 8
 """Fast marching stops this far out: well beyond the particles, so that no result depends on it."""
 
 
-@kernel
-def _stamp(frame: Frame, stencil: tuple[int, ...], x: Array, radii: Array, phi: Array) -> None:
-    dim, width = len(frame.shape), len(stencil)
-    squares, offsets = matrix(3, 4), indices(3, 4)
+@threaded(grain=1)
+def _stamp(
+    lo: int, hi: int, frame: Frame, stencil: tuple[int, ...], cuts: Array, spheres: tuple[Array, Array], phi: Array
+) -> None:
+    dim, width, first, last = len(frame.shape), len(stencil), cuts[lo], cuts[hi]
+    (x, radii), squares, offsets = spheres, matrix(3, 4), indices(3, 4)
     for p in range(x.shape[1]):
+        if not first - width // 2 <= locate(frame, 0, x[0, p])[0] < last + width // 2 - 1:
+            continue
         for a in range(dim):
             below, s = locate(frame, a, x[a, p])
             for k in range(width):
                 node = below + k + 1 - width // 2
-                exists = 0 <= node < frame.shape[a]
+                exists = first <= node < last if a == 0 else 0 <= node < frame.shape[a]
                 squares[a, k] = ((node - below - s) * frame.h) ** 2 if exists else np.inf
                 offsets[a, k] = node * frame.strides[a] if exists else 0
         for i in range(width):
@@ -42,7 +47,9 @@ def _stamp(frame: Frame, stencil: tuple[int, ...], x: Array, radii: Array, phi: 
 
 def unite_spheres(grid: Grid, phi: Array, centres: Array, radii: Array, width: int) -> Array:
     """Lower ``phi``, in place, to each sphere's level set on the ``width`` (2 or 4) nodes an axis around it."""
-    _stamp(grid.frame, (0,) * width, columns(centres), radii, phi)
+    x = columns(centres)
+    cuts = even_slabs(grid.frame, x[0])
+    _stamp(len(cuts) - 1, grid.frame, (0,) * width, cuts, (x, radii), phi)
     return phi
 
 

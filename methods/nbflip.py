@@ -5,12 +5,24 @@ import math
 import numpy as np
 
 from lsbench.core import Array, Flow, Grid, Shape
-from lsbench.core.cells import sort_into_cells
+from lsbench.core.cells import SPLIT, CellList, sort_into_cells, take_columns
+from lsbench.core.jit import threaded
 from lsbench.methods.markers import MarkerMethod, unite_spheres
 from lsbench.methods.seeding import scatter
 
 DEPTH = 3.0
 """In cells: how far into the liquid particles are kept."""
+
+
+@threaded(grain=32768)
+def _mark_kept(
+    lo: int, hi: int, cells: CellList, phi: Array, depths: tuple[float, float], most: int, kept: Array
+) -> None:
+    surface, deepest = depths
+    for cell in range(lo, hi):
+        for rank in range(cells.counts[cell]):
+            slot = cells.start[SPLIT * cell] + rank
+            kept[slot] = -phi[slot] < deepest and (-phi[slot] < surface or rank < most)
 
 
 class NBFLIP(MarkerMethod):
@@ -39,12 +51,13 @@ class NBFLIP(MarkerMethod):
         """Drop deep particles, refill the band's thin cells and thin its crowded ones. Surface particles stay."""
         grid, h, per_cell = self.grid, self.grid.cell_size, self.particles_per_cell(self.grid.dim)
         cells = sort_into_cells(grid, self.markers)
-        counts = cells.counts
-        depth = -self.sample(cells.x.T)
-        rank = np.arange(len(depth)) - np.repeat(np.cumsum(counts) - counts, counts)
-        surface = self._radius + h / 2
-        kept = (depth < DEPTH * h) & ((depth < surface) | (rank < 2 * per_cell))
+        surface, kept = self._radius + h / 2, np.empty(len(cells.order), bool)
+        _mark_kept(grid.size, cells, self.sample(cells.x.T), (surface, DEPTH * h), 2 * per_cell, kept)
 
         band = np.flatnonzero((self.phi < -surface) & (self.phi > -DEPTH * h))
-        new = scatter(grid, np.repeat(band, np.maximum(per_cell - counts[band], 0)), self._rng)
-        self.markers: Array = np.hstack([cells.x.compress(kept, axis=1), new[self.sample(new) < -surface].T]).T
+        new = scatter(grid, np.repeat(band, np.maximum(per_cell - cells.counts[band], 0)), self._rng)
+        new, slots = new[self.sample(new) < -surface], np.flatnonzero(kept)
+        x = np.empty((grid.dim, len(slots) + len(new)))
+        take_columns(len(slots), cells.x, slots, x)
+        x[:, len(slots) :] = new.T
+        self.markers: Array = x.T

@@ -3,11 +3,31 @@
 import numpy as np
 
 from lsbench.core import Array, Flow, Grid, Shape
+from lsbench.core.jit import threaded
 from lsbench.methods.markers import MarkerMethod, unite_spheres
 from lsbench.methods.seeding import scatter
 
 BAND, SMALLEST, LARGEST = 3.0, 0.1, 0.5
 """In cells: where particles are seeded, and the bounds on their radii."""
+
+
+@threaded(grain=65536)
+def _bound_radii(lo: int, hi: int, sides: Array, h: float, phi: Array) -> None:
+    for p in range(np.uint64(lo), np.uint64(hi)):
+        phi[p] = min(max(sides[p] * phi[p], SMALLEST * h), LARGEST * h)
+
+
+@threaded(grain=65536)
+def _mark_escaped(lo: int, hi: int, phi: Array, sides: Array, radii: Array, escaped: Array) -> None:
+    """A particle has escaped when it is on the wrong side by more than its radius."""
+    for p in range(np.uint64(lo), np.uint64(hi)):
+        escaped[p] = sides[p] * phi[p] < -radii[p]
+
+
+@threaded(grain=65536)
+def _merge(lo: int, hi: int, negated_outside: Array, inside: Array) -> None:
+    for node in range(np.uint64(lo), np.uint64(hi)):
+        inside[node] = -negated_outside[node] if abs(negated_outside[node]) <= abs(inside[node]) else inside[node]
 
 
 class PLS(MarkerMethod):
@@ -29,26 +49,20 @@ class PLS(MarkerMethod):
         self._correct()
         self._reset_radii()
 
-    def _depths(self) -> Array:
-        """How far each particle is on its own side."""
-        depths = self.sample(self.markers)
-        depths *= self.sides
-        return depths
-
     def _reset_radii(self) -> None:
-        self.radii = np.clip(self._depths(), SMALLEST * self.grid.cell_size, LARGEST * self.grid.cell_size)
+        self.radii = self.sample(self.markers)
+        _bound_radii(len(self.radii), self.sides, self.grid.cell_size, self.radii)
 
     def _correct(self) -> None:
         """Rebuild each side from its escaped particles, and at each node keep the value nearer to zero."""
-        escaped = np.flatnonzero(self._depths() < -self.radii)
+        marks = np.empty(len(self.radii), bool)
+        _mark_escaped(len(marks), self.sample(self.markers), self.sides, self.radii, marks)
+        escaped = np.flatnonzero(marks)
         if not len(escaped):
             return
 
-        def rebuilt(side: float) -> Array:
+        def rebuilt(side: float, phi: Array) -> Array:
             own = escaped[self.sides[escaped] == side]
-            return -side * unite_spheres(
-                self.grid, -side * self.phi, self.markers.T.take(own, axis=1).T, self.radii[own], 2
-            )
+            return unite_spheres(self.grid, phi, self.markers.T.take(own, axis=1).T, self.radii[own], 2)
 
-        outside, inside = rebuilt(1.0), rebuilt(-1.0)
-        self.phi = np.where(np.abs(outside) <= np.abs(inside), outside, inside)
+        _merge(self.grid.size, rebuilt(1.0, -self.phi), rebuilt(-1.0, self.phi))

@@ -6,6 +6,7 @@ import numpy as np
 
 from lsbench.core.grid import Array, Frame, Grid, columns
 from lsbench.core.jit import inline, kernel, threaded
+from lsbench.core.threads import thread_count
 
 SPLIT = 4
 """Bins per cell along the last axis. A search reads each row of bins as one run, so finer bins there cost nothing."""
@@ -80,6 +81,14 @@ def sort_into_cells(grid: Grid, points: Array) -> CellList:
     return cells
 
 
+def even_slabs(frame: Frame, x: Array) -> Array:
+    """Node layers that cut the first axis into a slab for each thread, with equal shares of the coordinates ``x``."""
+    slabs = min(thread_count(), len(x) // 4096 + 1)
+    sample = np.sort(x[:: len(x) // 256 + 1])
+    layers = [(sample[k * len(sample) // slabs] - frame.origin[0]) / frame.h for k in range(1, slabs)]
+    return np.array([0, *(int(min(layer, frame.shape[0])) if layer > 0 else 0 for layer in layers), frame.shape[0]])
+
+
 @inline
 def _gap(frame: Frame, axis: int, cell: int, x: float) -> float:
     """The distance along an axis from ``x`` to a layer of cells; the outermost layers extend for ever."""
@@ -118,7 +127,7 @@ def neighbours(cells: CellList, x: Array, radius: float, found: Array) -> int:
     return count
 
 
-@threaded(grain=2048)
+@threaded(grain=4096)
 def _isolated(lo: int, hi: int, cells: CellList, points: Array, radius: float, out: Array) -> None:
     found = np.empty(len(cells.order) + 1, np.uint32)
     for q in range(lo, hi):

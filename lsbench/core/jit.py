@@ -81,9 +81,15 @@ def _taking_turns(compiled: Any, cached: bool) -> Any:
 
 
 def kernel(function: F) -> F:
-    """Compile a function that Python calls."""
+    """Compile a function that Python calls. It may allocate with ``np.empty`` or ``np.zeros``.
+
+    One that does neither counts no references, which threads would otherwise fight over at every array view.
+    """
+    allocates = not {"empty", "zeros"}.isdisjoint(function.__code__.co_names)
     with _cache_for(function) as cached:
-        return cast(F, _taking_turns(numba.njit(cache=cached, nogil=True, **_OPTIONS)(function), cached))
+        return cast(
+            F, _taking_turns(numba.njit(cache=cached, nogil=True, _nrt=allocates, **_OPTIONS)(function), cached)
+        )
 
 
 def inline(function: F) -> F:

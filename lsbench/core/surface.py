@@ -134,7 +134,10 @@ class Surface:
 
         corners = np.asarray(self.vertices, dtype=float)[self.elements]
         # A balanced k-d tree lists its points so that halving the list, again and again, gives compact groups.
-        order = cKDTree(corners.sum(axis=1), leafsize=LEAF, compact_nodes=False).indices
+        # The jitter breaks ties, at which it would split off centre.
+        centres = corners.sum(axis=1)
+        centres += 1e-9 * np.ptp(centres) * np.random.default_rng(0).random(centres.shape)
+        order = cKDTree(centres, leafsize=LEAF).indices
         nodes = 2 << ((len(corners) - 1) // LEAF).bit_length()
         tree = Tree((0,) * self.dim, corners[order], np.empty((nodes, 2, self.dim)), np.zeros((nodes, 2), np.int64))
         _fill(tree)

@@ -62,6 +62,8 @@ def _chunks(count: int, grain: int) -> list[tuple[int, int]]:
 
 def spread(work: Callable[[int, int], None], count: int, grain: int) -> None:
     """Call ``work(lo, hi)`` over ``range(count)``. A job of one ``grain`` or less stays on the calling thread."""
+    if 0 < count <= grain:
+        return work(0, count)
     pending = deque(_chunks(count, grain))
     threads = min(_count, len(pending))
     if threads < 2:

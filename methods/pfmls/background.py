@@ -7,18 +7,17 @@ the particles in their own order, so the sums do not depend on how many threads 
 import numpy as np
 
 from lsbench.core import Array
+from lsbench.core.cells import even_slabs
 from lsbench.core.interpolation import locate
 from lsbench.core.jit import indices, matrix, signed, threaded, vector
-from lsbench.core.threads import thread_count
 from lsbench.methods.pfmls.reconstruction import Cloud, verdict, vote
 
 
 @threaded(grain=1)
-def _imprint(lo: int, hi: int, cloud: Cloud, cuts: Array, sums: Array, background: Array) -> None:
+def _imprint(lo: int, hi: int, cloud: Cloud, cuts: Array, tally: tuple[Array, Array], background: Array) -> None:
+    sums, ballots = tally
     frame, particles = cloud.frame, cloud.particles
     dim, first, last = len(frame.shape), cuts[lo], cuts[hi]
-    begin = first * frame.strides[0]
-    ballots = np.zeros((last - first) * frame.strides[0], np.uint16)
     x, squares, below, hits = vector(3), matrix(3, 2), indices(1, 3), indices(1, 9)
     for p in range(np.uint64(len(particles.phi))):
         layer = (particles.x[0, p] - frame.origin[0]) / frame.h - 0.5
@@ -41,13 +40,13 @@ def _imprint(lo: int, hi: int, cloud: Cloud, cuts: Array, sums: Array, backgroun
             for a in range(dim):
                 index = below[0, a] + (hits[0, k] >> a & 1)
                 node, x[a] = node + index * frame.strides[a], frame.origin[a] + (index + 0.5) * frame.h
-            at = np.uint64(node - begin)
-            ballots[at] = vote(cloud, p, x, sums[np.uint64(node)], signed(ballots[at]))
-    for own in range(len(ballots)):
-        if ballots[own]:
-            total = sums[begin + own]
-            _, distance, share = verdict(cloud, total, signed(ballots[own]))
-            background[begin + own] += share * (distance - background[begin + own])
+            at = np.uint64(node)
+            ballots[at] = vote(cloud, p, x, sums[at], signed(ballots[at]))
+    for node in range(first * frame.strides[0], last * frame.strides[0]):
+        if ballots[node]:
+            total = sums[node]
+            _, distance, share = verdict(cloud, total, signed(ballots[node]))
+            background[node] += share * (distance - background[node])
             total[0] = total[1] = total[2] = 0.0
 
 
@@ -57,9 +56,5 @@ def imprint(cloud: Cloud, sums: Array, background: Array) -> None:
     Top-up particles never write here, where their errors would stay for good. The others write distances: phi itself
     can be so steep that one node inside a thin sheet would swamp those around it.
     """
-    frame, x = cloud.frame, cloud.particles.x[0]
-    slabs = min(thread_count(), len(x) // 4096 + 1)
-    sample = np.sort(x[:: len(x) // 256 + 1])
-    layers = [(sample[k * len(sample) // slabs] - frame.origin[0]) / frame.h for k in range(1, slabs)]
-    cuts = [0, *(int(min(layer, frame.shape[0])) if layer > 0 else 0 for layer in layers), frame.shape[0]]
-    _imprint(slabs, cloud, np.array(cuts), sums, background)
+    cuts = even_slabs(cloud.frame, cloud.particles.x[0])
+    _imprint(len(cuts) - 1, cloud, cuts, (sums, np.zeros(len(background), np.uint16)), background)

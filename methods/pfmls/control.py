@@ -40,7 +40,9 @@ def _candidates(cloud: Cloud, cells: CellList, per_axis: int, rng: np.random.Gen
     counts = cells.counts
     sparse = np.repeat(np.flatnonzero((counts > 0) & (counts < (per_axis ** len(particles.x) + 1) // 2)), TRIES)
     chosen = cells.order[cells.start[SPLIT * sparse] + (rng.random(len(sparse)) * counts[sparse]).astype(np.uint32)]
-    chosen = np.unique(chosen[np.abs(particles.phi[chosen]) < cloud.band * cloud.frame.h / 2])
+    picked = np.zeros(len(particles.phi), bool)
+    picked[chosen] = True
+    chosen = np.flatnonzero(picked & (np.abs(particles.phi) < cloud.band * cloud.frame.h / 2))
     normal = particles.g.take(chosen, axis=1)
     normal /= _length(normal)
     tangent = rng.standard_normal(normal.shape)

@@ -104,7 +104,7 @@ class _Step(NamedTuple):
     distance: float
 
 
-@threaded(grain=4096)
+@threaded(grain=20480)
 def _transport(lo: int, hi: int, axes: tuple[int, ...], particles: Particles, first: int, step: _Step) -> None:
     """With S the step's backward Jacobian: g <- S'g, H <- S'HS and T <- TS.
 

@@ -67,7 +67,8 @@ def separation(cloud: Cloud, p: int, x: Array, d: Array) -> tuple[float, float]:
         for b in range(dim):
             row += cloud.particles.T[a, b, p] * d[b]
         stretched += row * row
-    return near / cloud.radius**2, max(stretched, rise * rise) / cloud.radius**2
+    scale = 1 / cloud.radius**2
+    return near * scale, max(stretched, rise * rise) * scale
 
 
 @inline

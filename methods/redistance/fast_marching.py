@@ -11,28 +11,27 @@ import numpy as np
 
 from lsbench.core import Array
 from lsbench.core.grid import strides_of
-from lsbench.core.jit import inline, kernel, signed, threaded
+from lsbench.core.jit import inline, signed, threaded
 
 _PER_CELL = 4
 _RING = 8
 _FIXED, _IDLE = -2, -1
 
 
-@kernel
-def _first_layer(strides: tuple[int, ...], phi: Array, distance: Array) -> None:
-    """Nodes beside a sign change get their distance, in cells, to the plane through their edges' crossings."""
-    for node in range(strides[0], len(phi) - strides[0]):
+@threaded(grain=32768)
+def _first_layer(lo: int, hi: int, strides: tuple[int, ...], phi: Array, distance: Array, state: Array) -> None:
+    """Nodes beside a sign change are fixed at their distance, in cells, to the plane through their edges' crossings."""
+    for node in range(lo, hi):
         here, total = phi[node], 0.0
-        for stride in strides:
-            steepest = 0.0
-            for there in (phi[np.uint64(node - stride)], phi[np.uint64(node + stride)]):
-                if (there < 0.0 < here) or (here < 0.0 < there):
-                    steepest = max(steepest, 1 - there / here)
-            total += steepest * steepest
-        if here == 0.0:
-            distance[node] = 0.0
-        elif total > 0.0:
-            distance[node] = 1 / np.sqrt(total)
+        if here == here:  # not the padding
+            for stride in strides:
+                steepest = 0.0
+                for there in (phi[np.uint64(node - stride)], phi[np.uint64(node + stride)]):
+                    if (there < 0.0 < here) or (here < 0.0 < there):
+                        steepest = max(steepest, 1 - there / here)
+                total += steepest * steepest
+        distance[node] = 0.0 if here == 0.0 else 1 / np.sqrt(total) if total > 0.0 else np.inf
+        state[node] = _FIXED if distance[node] < np.inf else _IDLE
 
 
 @inline
@@ -92,11 +91,15 @@ def _march(lo: int, hi: int, strides: tuple[int, ...], phi: Array, limit: float,
                 batch[k] = ring[bucket % _RING, k]
 
 
-def _padded(values: Array, fill: float) -> Array:
-    """A flat copy with one more node on every side, so that kernels need no test for the walls."""
-    out = np.full([n + 2 for n in values.shape], fill)
-    out[(slice(1, -1),) * values.ndim] = values
-    return out.ravel()
+@threaded(grain=512)
+def _signed_result(
+    lo: int, hi: int, rows: Array, phi: Array, distance: Array, scale: tuple[float, float], out: Array
+) -> None:
+    h, limit = scale
+    for row in range(lo, hi):
+        signs, cells = phi[rows[row] :], distance[rows[row] :]
+        for i in range(out.shape[1]):
+            out[row, i] = np.sign(signs[i]) * max(min(cells[i], limit) * h, 1e-300)
 
 
 def fast_march(phi: Array, h: float, band: float | None = None, known: tuple[Array, Array] | None = None) -> Array:
@@ -104,17 +107,19 @@ def fast_march(phi: Array, h: float, band: float | None = None, known: tuple[Arr
 
     ``known`` gives the flat indices and distances of nodes that are already right. No sign ever changes.
     """
-    shape = [n + 2 for n in phi.shape]
-    strides, padded = strides_of(shape), _padded(phi, np.nan)
+    wide = np.pad(np.asarray(phi, dtype=float), 1, constant_values=np.nan)  # so that kernels need no test for walls
+    strides, padded = strides_of(wide.shape), wide.ravel()
     limit = math.hypot(*phi.shape) if band is None else band / h
-    distance = np.full(len(padded), np.inf)
-    _first_layer(strides, padded, distance)
+    distance, state = np.empty(len(padded)), np.empty(len(padded), np.int8)
+    _first_layer(len(padded), strides, padded, distance, state)
     if known is not None:
-        nodes, values = known
-        distance.reshape(shape)[tuple(index + 1 for index in np.unravel_index(nodes, phi.shape))] = np.abs(values) / h
-    state = np.where(distance < np.inf, np.int8(_FIXED), np.int8(_IDLE))
+        nodes = np.ravel_multi_index([index + 1 for index in np.unravel_index(known[0], phi.shape)], wide.shape)
+        distance[nodes], state[nodes] = np.abs(known[1]) / h, _FIXED
     _march(2, strides, padded, limit, distance, state)
-    result = np.clip(distance.reshape(shape)[(slice(1, -1),) * phi.ndim], 1e-300 / h, limit)
-    result *= h
-    result *= np.sign(phi)
-    return result
+    rows = (
+        np.ravel(sum(np.ix_(*(np.arange(1, n + 1) * step for n, step in zip(phi.shape[:-1], strides, strict=False)))))
+        + 1
+    )
+    out = np.empty((len(rows), phi.shape[-1]))
+    _signed_result(len(rows), rows, padded, distance, (float(h), limit), out)
+    return out.reshape(phi.shape)
