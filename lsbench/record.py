@@ -38,6 +38,8 @@ COLUMNS = {
     "error": "str",
 }
 
+_ALWAYS_MEASURED = ("step", "time", "volume_pct", "exact_volume_pct", "shape_error")
+
 
 @dataclass
 class Record:
@@ -80,12 +82,12 @@ class Record:
 
     def check(self) -> None:
         """Raise unless it holds all that a report reads."""
-        for row in self.rows():
-            [float(row.get(name) or 0) for name, kind in COLUMNS.items() if kind != "str"]
-        needed = [(self.config, ("steps",)), (self.config["measure"], ("refine", "field_samples"))]
-        needed += [(row, ("time", "volume_pct")) for row in self.history]
-        needed += [(row, ("step", "time", "volume_pct", "exact_volume_pct", "shape_error")) for row in self.checkpoints]
-        [float(part[key]) for part, keys in needed for key in keys]
+        numbers = [row.get(name) or 0 for row in self.rows() for name, kind in COLUMNS.items() if kind != "str"]
+        numbers += [self.config["steps"], self.config["measure"]["refine"], self.config["measure"]["field_samples"]]
+        numbers += [row[key] for row in self.history for key in ("time", "volume_pct")]
+        numbers += [row[key] for row in self.checkpoints for key in _ALWAYS_MEASURED]
+        if not all(isinstance(number, int | float) for number in numbers):
+            raise ValueError("a figure is not a number")
         if self.status == "ok" and not (self.checkpoints and self.history):
             raise ValueError("it has no checkpoints")
 

@@ -53,7 +53,8 @@ class StoredRun:
             record.check()
             if record.status == "ok":
                 with zipfile.ZipFile(folder / "interfaces.npz") as archive:
-                    [archive.getinfo(f"vertices_{row['step']}.npy") for row in record.checkpoints]
+                    for row in record.checkpoints:
+                        archive.getinfo(f"vertices_{row['step']}.npy")
         except (OSError, ValueError, LookupError, TypeError, AttributeError, zipfile.BadZipFile) as error:
             raise InputError(f"{folder}: damaged run folder ({describe(error).splitlines()[0]})") from None
         return cls(folder, record)

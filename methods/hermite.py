@@ -11,7 +11,8 @@ import numpy as np
 from lsbench.core import Array, Flow, Grid
 from lsbench.core.grid import Frame, columns, dilate
 from lsbench.core.interpolation import locate, offset
-from lsbench.core.jit import indices, inline, matrix, threaded
+from lsbench.core.intrinsics import indices, matrix
+from lsbench.core.jit import inline, threaded
 from lsbench.core.screening import stencil_signs
 from lsbench.methods.schemes import Interpolant
 

@@ -10,7 +10,8 @@ from lsbench.core.advection import pull_back
 from lsbench.core.cells import even_slabs
 from lsbench.core.grid import Frame, columns
 from lsbench.core.interpolation import lagrange, locate
-from lsbench.core.jit import indices, matrix, threaded
+from lsbench.core.intrinsics import indices, matrix
+from lsbench.core.jit import threaded
 from lsbench.core.screening import stencil_signs
 from lsbench.methods.redistance.fast_marching import fast_march
 from lsbench.methods.seeding import PerAxis

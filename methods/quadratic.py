@@ -5,7 +5,8 @@ import numpy as np
 from lsbench.core import Array, Grid
 from lsbench.core.grid import Frame, columns
 from lsbench.core.interpolation import locate, offset
-from lsbench.core.jit import indices, matrix, threaded, vector
+from lsbench.core.intrinsics import indices, matrix, vector
+from lsbench.core.jit import threaded
 from lsbench.core.screening import stencil_signs
 from lsbench.methods.schemes import Interpolant
 

@@ -11,7 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from lsbench.core import Array
-from lsbench.core.jit import indices, inline, matrix, signed, threaded, vector
+from lsbench.core.intrinsics import indices, matrix, signed, vector
+from lsbench.core.jit import inline, threaded
 from lsbench.core.surface import Surface
 from lsbench.metrics.region import Region, blocks
 

@@ -3,7 +3,8 @@
 import numpy as np
 
 from lsbench.core import Array, Jet, Shape
-from lsbench.core.jit import indices, inline, threaded, vector
+from lsbench.core.intrinsics import indices, vector
+from lsbench.core.jit import inline, threaded
 from lsbench.core.surface import DEPTH, LEAF, Surface, Tree
 
 _EXACT_WITHIN = 0.12

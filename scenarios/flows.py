@@ -9,7 +9,8 @@ import numpy as np
 from numba import carray
 
 from lsbench.core import Array
-from lsbench.core.jit import inline, prefer_wide_vectors
+from lsbench.core.intrinsics import prefer_wide_vectors
+from lsbench.core.jit import inline
 from lsbench.core.params import Positive, Vector
 from lsbench.core.tracer import BLOCK, CompiledFlow
 from lsbench.scenarios.trig import harmonics

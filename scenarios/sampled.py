@@ -12,7 +12,8 @@ from scipy.ndimage import spline_filter
 from lsbench.core import Array, Grid, InputError, Shape
 from lsbench.core.grid import strides_of
 from lsbench.core.interpolation import lagrange
-from lsbench.core.jit import indices, inline, matrix
+from lsbench.core.intrinsics import indices, matrix
+from lsbench.core.jit import inline
 from lsbench.core.tracer import BLOCK, CompiledFlow
 
 _GHOSTS = 3

@@ -131,6 +131,8 @@ class Setup:
             config[group] = {key: value for key, value in config[group].items() if key != "description"}
         if self.redistancer is None:
             config["redistance"] = {"name": "none"}
+        else:
+            config["redistance"]["every"] = self.redistancer.every
         return dict(json.loads(json.dumps(config, default=_describe_object)))
 
     @cached_property

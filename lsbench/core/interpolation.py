@@ -5,7 +5,8 @@ import math
 import numpy as np
 
 from lsbench.core.grid import Array, Frame, Grid, columns
-from lsbench.core.jit import add_scaled, indices, inline, matrix, prefer_wide_vectors, threaded, vector
+from lsbench.core.intrinsics import add_scaled, indices, matrix, prefer_wide_vectors, vector
+from lsbench.core.jit import inline, threaded
 
 _RUN = 64
 _WIDEST = 6

@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from lsbench.core.grid import Array
-from lsbench.core.jit import indices, inline, kernel, threaded, vector
+from lsbench.core.intrinsics import indices, vector
+from lsbench.core.jit import inline, kernel, threaded
 
 LEAF = 4
 DEPTH = 64

@@ -16,7 +16,8 @@ from numba.extending import intrinsic
 from lsbench.core.errors import InputError
 from lsbench.core.flow import Flow, Tableau
 from lsbench.core.grid import Array, columns
-from lsbench.core.jit import callback, inline, prefer_wide_vectors, threaded
+from lsbench.core.intrinsics import prefer_wide_vectors
+from lsbench.core.jit import callback, inline, threaded
 
 BLOCK = 64
 

@@ -153,7 +153,7 @@ def convergence_table(group: Group) -> Table:
 
 def is_classic(group: Group) -> bool:
     record = group.first
-    complete = len(record.checkpoints) == 2 and record.checkpoints[-1].get("returned", False)
+    complete = record.checkpoints[-1].get("returned", False)
     return record.name("scenario") in published.ISOADVECTOR and not record.variant("scenario") and complete
 
 
@@ -161,12 +161,12 @@ def classic_table(group: Group) -> Table:
     """The geometric error half way and at the end, beside isoAdvector's."""
     rows = []
     for run in sorted(group.runs, key=lambda run: run.record.config["resolution"]):
-        middle, end = run.record.checkpoints
+        *earlier, end = run.record.checkpoints
         theirs = published.ISOADVECTOR[run.record.name("scenario")].get(run.record.config["resolution"])
-        row = _row(run, end) | {
-            "mid_geometric_error": middle["geometric_error"],
-            "mid_shape_error": middle["shape_error"],
-        }
+        row = _row(run, end)
+        for middle in earlier:  # a scored field may have only the end
+            if middle["time"] == end["time"] / 2:
+                row |= {"mid_geometric_error": middle["geometric_error"], "mid_shape_error": middle["shape_error"]}
         row |= {
             "isoadvector": theirs,
             "ratio": theirs / end["geometric_error"] if theirs and end["geometric_error"] else None,

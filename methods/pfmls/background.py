@@ -9,7 +9,8 @@ import numpy as np
 from lsbench.core import Array
 from lsbench.core.cells import even_slabs
 from lsbench.core.interpolation import locate
-from lsbench.core.jit import indices, matrix, signed, threaded, vector
+from lsbench.core.intrinsics import indices, matrix, signed, vector
+from lsbench.core.jit import threaded
 from lsbench.methods.pfmls.reconstruction import Cloud, verdict, vote
 
 

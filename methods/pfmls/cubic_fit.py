@@ -9,7 +9,8 @@ import numpy as np
 from lsbench.core import Array
 from lsbench.core.cells import CellList, neighbours
 from lsbench.core.grid import columns
-from lsbench.core.jit import matrix, threaded, vector
+from lsbench.core.intrinsics import matrix, vector
+from lsbench.core.jit import threaded
 from lsbench.methods.pfmls.particles import invert
 from lsbench.methods.pfmls.reconstruction import Cloud, expand, separation, weight
 

@@ -11,7 +11,8 @@ import numpy as np
 from lsbench.core import Array
 from lsbench.core.cells import CellList, neighbours
 from lsbench.core.grid import columns
-from lsbench.core.jit import inline, threaded, vector
+from lsbench.core.intrinsics import vector
+from lsbench.core.jit import inline, threaded
 from lsbench.methods.pfmls.reconstruction import Cloud, expand, separation, weight
 
 _SLACK = 1.05

@@ -8,7 +8,8 @@ import numpy as np
 from lsbench.core import Array, Flow, Jet
 from lsbench.core.cells import take_columns
 from lsbench.core.grid import batches, columns
-from lsbench.core.jit import inline, matrix, threaded
+from lsbench.core.intrinsics import matrix
+from lsbench.core.jit import inline, threaded
 
 
 class Particles(NamedTuple):

@@ -12,7 +12,8 @@ import numpy as np
 from lsbench.core import Array
 from lsbench.core.cells import CellList, neighbours
 from lsbench.core.grid import Frame, columns
-from lsbench.core.jit import inline, threaded, vector
+from lsbench.core.intrinsics import vector
+from lsbench.core.jit import inline, threaded
 from lsbench.methods.pfmls.particles import Particles
 
 TOP_UP_TRUST = 1e-2

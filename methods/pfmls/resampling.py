@@ -6,7 +6,8 @@ import numpy as np
 
 from lsbench.core import Array
 from lsbench.core.cells import CellList, neighbours
-from lsbench.core.jit import inline, matrix, threaded, vector
+from lsbench.core.intrinsics import matrix, vector
+from lsbench.core.jit import inline, threaded
 from lsbench.methods.pfmls.particles import Particles, invert
 from lsbench.methods.pfmls.reconstruction import Cloud, expand, separation, weight
 

@@ -11,7 +11,8 @@ import numpy as np
 
 from lsbench.core import Array
 from lsbench.core.grid import strides_of
-from lsbench.core.jit import inline, signed, threaded
+from lsbench.core.intrinsics import signed
+from lsbench.core.jit import inline, threaded
 
 _PER_CELL = 4
 _RING = 8

@@ -7,7 +7,8 @@ import numpy as np
 
 from lsbench.core import Array
 from lsbench.core.grid import columns
-from lsbench.core.jit import kernel, vector
+from lsbench.core.intrinsics import vector
+from lsbench.core.jit import kernel
 
 Evaluate = Callable[[Array], tuple[Array, Array]]
 """phi ``(m,)`` and its gradient ``(m, dim)`` at ``(m, dim)`` points; NaN where it is not defined."""

@@ -5,7 +5,8 @@ import numpy as np
 from lsbench.core import Array, Grid
 from lsbench.core.grid import Frame
 from lsbench.core.interpolation import offset
-from lsbench.core.jit import threaded, vector
+from lsbench.core.intrinsics import vector
+from lsbench.core.jit import threaded
 from lsbench.methods.weno import weno5
 
 

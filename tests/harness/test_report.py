@@ -50,6 +50,8 @@ def reported(cli):
     store_run(method="cubic", scenario="vortex", resolution=32, steps=None)
     np.save("phi.npy", circle(24))
     assert cli(f"score phi.npy scenario=leveque time=0 'label={NASTY}'").code == 0
+    np.save("end.npy", circle(32))
+    assert cli("score end.npy scenario=vortex time=8").code == 0
     return Path("outputs")
 
 

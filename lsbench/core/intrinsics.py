@@ -1,0 +1,88 @@
+"""What kernels need and numba lacks: arrays on the stack, and a say in vectorisation."""
+
+import math
+from collections.abc import Callable
+from typing import Any, cast
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+from numba.np.arrayobj import make_array, populate_array
+
+from lsbench.core.grid import strides_of
+
+signed: Callable[[Any], int] = cast(Any, np.int64)
+"""In a kernel, ``int`` keeps an unsigned type, and unsigned mixed with signed makes a float. This converts."""
+
+
+def _stack_allocator(dtype: Any) -> Any:
+    def allocate(typing_context: Any, *sizes: Any) -> Any:
+        if not all(isinstance(size, types.IntegerLiteral) for size in sizes):
+            return None
+        shape = [size.literal_value for size in sizes]
+        array_type = types.Array(dtype, len(shape), "C")
+
+        def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            data = cgutils.alloca_once(builder, context.get_data_type(dtype), size=math.prod(shape))
+            array = make_array(array_type)(context, builder)
+            extents = [cgutils.intp_t(n) for n in shape]
+            strides = [cgutils.intp_t(8 * stride) for stride in strides_of(shape)]
+            populate_array(array, data=data, shape=extents, strides=strides, itemsize=8, meminfo=None)
+            return array._getvalue()
+
+        return array_type(*sizes), generate
+
+    return allocate
+
+
+_floats, _integers = _stack_allocator(types.float64), _stack_allocator(types.int64)
+
+
+@intrinsic(prefer_literal=True)
+def vector(typing_context: Any, size: Any) -> Any:
+    """An uninitialised float array of constant size on the kernel's stack, which the compiler keeps in registers."""
+    return _floats(typing_context, size)
+
+
+@intrinsic(prefer_literal=True)
+def matrix(typing_context: Any, rows: Any, cols: Any) -> Any:
+    """As `vector`, with two axes."""
+    return _floats(typing_context, rows, cols)
+
+
+@intrinsic(prefer_literal=True)
+def indices(typing_context: Any, rows: Any, cols: Any) -> Any:
+    """As `matrix`, for integers."""
+    return _integers(typing_context, rows, cols)
+
+
+@intrinsic
+def prefer_wide_vectors(typing_context: Any) -> Any:
+    """Let the calling kernel use 512-bit vectors where the processor has them; LLVM stops at 256 by default."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        if isinstance(builder.function.attributes, set):  # llvmlite's own add() knows only a fixed list
+            set.add(builder.function.attributes, '"prefer-vector-width"="512"')
+
+    return types.void(), generate
+
+
+@intrinsic
+def add_scaled(typing_context: Any, sums: Any, weight: Any, values: Any, first: Any, lanes: Any) -> Any:
+    """``sums[k] += weight * values[first + k]`` for each k of the tuple ``lanes``, as one vector instruction."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        lane_type = ir.VectorType(ir.DoubleType(), len(lanes))
+        target = builder.bitcast(make_array(sums)(context, builder, args[0]).data, lane_type.as_pointer())
+        source = builder.bitcast(
+            builder.gep(make_array(values)(context, builder, args[2]).data, [args[3]]), lane_type.as_pointer()
+        )
+        factor = ir.Constant(lane_type, ir.Undefined)
+        for k in range(len(lanes)):
+            factor = builder.insert_element(factor, args[1], cgutils.int32_t(k))
+        product = builder.fmul(factor, builder.load(source, align=8), flags=("contract",))
+        builder.store(builder.fadd(builder.load(target, align=8), product, flags=("contract",)), target, align=8)
+
+    return types.void(sums, types.float64, values, types.int64, lanes), generate
