@@ -34,7 +34,7 @@ def _cell(column: str, value: object) -> str:
     spec = (
         "g"
         if column in _WHOLE
-        else ".7g"
+        else ".10g"
         if column == "paper_volume_pct"
         else _FORMATS.get(column.split("_")[-1], ".1e")
     )

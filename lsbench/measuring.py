@@ -1,7 +1,7 @@
 """The metrics of a checkpoint, assembled into result columns."""
 
-from collections import OrderedDict
-from functools import cached_property
+import math
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -18,7 +18,7 @@ from lsbench.metrics.shape import geometric_error, hausdorff, symmetric_differen
 from lsbench.metrics.volume import volume
 
 _KEPT_SAMPLES = 50_000_000
-"""References are kept between runs up to this many lattice samples in all, so that a sweep traces each once."""
+"""References are kept for the next run of the same problem, up to this many lattice samples in all."""
 
 
 class Reference:
@@ -53,7 +53,10 @@ class Reference:
         return band_samples(self.solution, self.grid, self.measure.field_samples)
 
 
-_references: OrderedDict[tuple[Any, ...], Reference] = OrderedDict()
+@lru_cache(maxsize=1)
+def _references(identity: int, grid: Grid, refine: int, field_samples: int) -> dict[float, Reference]:
+    """The latest problem's references, by time. They keep their scenario alive, so its id cannot be reused."""
+    return {}
 
 
 class Meter:
@@ -69,12 +72,10 @@ class Meter:
             )
 
     def reference(self, t: float) -> Reference:
-        # A kept reference keeps its scenario alive, so the id cannot be reused.
-        key = (id(self.scenario), self.grid, self.measure.refine, self.measure.field_samples, t)
-        reference = _references.pop(key, None) or Reference(self.scenario, self.grid, self.measure, t)
-        _references[key] = reference
-        while sum(max(r.grid.size * r.measure.refine**r.grid.dim, 1e6) for r in _references.values()) > _KEPT_SAMPLES:
-            _references.popitem(last=False)
+        kept = _references(id(self.scenario), self.grid, self.measure.refine, self.measure.field_samples)
+        reference = kept.get(t) or Reference(self.scenario, self.grid, self.measure, t)
+        if (len(kept) + 1) * math.prod(self._centred.shape) <= _KEPT_SAMPLES:
+            kept[t] = reference
         return reference
 
     def volume(self, field: Field) -> float:

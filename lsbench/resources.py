@@ -1,5 +1,7 @@
 """Memory and time: refusing what cannot fit, and measuring what a run used."""
 
+import ctypes
+import gc
 import threading
 import time
 from collections.abc import Iterator
@@ -43,6 +45,13 @@ def check_memory(method: Method, scenario: Scenario, grid: Grid, measure: Measur
             f"a {' x '.join(map(str, grid.shape))} grid needs about {need / 2**30:,.1f} GiB, and this machine has "
             f"{limit / 2**30:.1f} GiB; lower resolution or measure.refine"
         )
+
+
+def release_memory() -> None:
+    """Hand freed memory back to the system, so that it does not count towards the next run's peak."""
+    gc.collect()
+    with suppress(OSError, AttributeError):  # glibc keeps it unless asked
+        ctypes.CDLL("libc.so.6").malloc_trim(0)
 
 
 class PeakMemory:

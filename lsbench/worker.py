@@ -14,6 +14,7 @@ from typing import IO, Any
 from lsbench.config.job import Job, Setup
 from lsbench.core.errors import describe
 from lsbench.produce import finished, produce, record_failure
+from lsbench.resources import release_memory
 from lsbench.runner import preflight
 from lsbench.store import Store
 
@@ -95,6 +96,8 @@ def _serve() -> None:
             del scenarios[next(iter(scenarios))]
         pickle.dump(reply, replies)
         replies.flush()
+        if job.settings.save.pictures:  # figures and their meshes are the bulk of what a run leaves
+            release_memory()
 
 
 if __name__ == "__main__":

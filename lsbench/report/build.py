@@ -142,7 +142,7 @@ def build_report(root: Path, runs: Sequence[StoredRun], damaged: list[str], reus
     remarks = [f"Skipped {message}" for message in damaged] + warnings
     if len(chapters) > MOST_ILLUSTRATED:
         remarks.append(f"Only the {MOST_ILLUSTRATED} chapters with the most runs have figures.")
-    if any(chapter.runs > figures.MOST_RUNS for chapter in chapters):
+    if any(len(chapter.tables[-1].rows) > figures.MOST_RUNS for chapter in chapters):
         remarks.append(f"A figure shows at most {figures.MOST_RUNS} methods; the tables hold them all.")
     write_text(root / "report.html", _page(chapters, runs, remarks))
 

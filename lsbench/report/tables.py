@@ -12,8 +12,8 @@ from lsbench.store import StoredRun
 _METHOD = Column("method", "method")
 _VOLUME = [
     Column("volume_pct", "volume %", ".4f"),
-    Column("paper_volume_pct", "paper", ".7g"),
-    Column("difference", "difference", "+.3f"),
+    Column("paper_volume_pct", "paper", ".10g"),
+    Column("difference", "difference", "+.3g"),
 ]
 _SHAPE = Column("shape_error", "shape error", ".2e")
 _TIME = Column("step_ms", "ms a step", ".3g")
