@@ -49,7 +49,7 @@ def size() -> None:
     print("| method | grid | ms a step | ns a cell | particles | peak MiB | estimate |\n|---|---|--:|--:|--:|--:|--:|")
     for scenario, power, resolutions in (("leveque", "²", (200, 640, 2048)), ("leveque3d", "³", (50, 108, 256))):
         for method in ("linear", "garmls", "pls", "pfmls"):
-            for n in resolutions:
+            for n in resolutions if power == "²" or method in ("linear", "pfmls") else resolutions[:2]:
                 steps = 40 if n == resolutions[0] else 8
                 row = _isolated(method=method, scenario=scenario, resolution=n, steps=steps, dt=0.5 / n)
                 cost = f"{row['ms']:.3g} | {1e6 * row['ms'] / row['cells']:.0f} | {row['particles']:,.0f}"

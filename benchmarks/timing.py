@@ -19,8 +19,8 @@ class Row(NamedTuple):
     def __str__(self) -> str:
         ratio = self.theirs / self.ours
         verdict = f"{self.target:g}x" + ("" if ratio >= self.target else ", missed")
-        times = f"{1e3 * self.ours:.3g} | {self.peer} | {1e3 * self.theirs:.4g}"
-        return f"| {self.work} | {times} | **{ratio:.1f}x** | {verdict} | {self.agreement} |"
+        times = f"{1e3 * self.ours:.4g} | {self.peer} | {1e3 * self.theirs:.4g}"
+        return f"| {self.work} | {times} | **{ratio:.3g}x** | {verdict} | {self.agreement} |"
 
 
 HEADER = "| work | ms | beside | ms | ratio | target | check |\n|---|--:|---|--:|--:|---|---|"

@@ -11,6 +11,7 @@ from annotated_types import Interval
 from lsbench.core import Array, Flow, Grid, RunError
 from lsbench.core.grid import Frame, columns
 from lsbench.core.interpolation import offset
+from lsbench.core.intrinsics import prefer_wide_vectors
 from lsbench.core.jit import inline, kernel, threaded
 from lsbench.methods.grid_method import GridMethod
 from lsbench.methods.schemes import Lagrange
@@ -38,9 +39,10 @@ def _shifted_row(frame: Frame, first: int, axis: int, shift: int) -> int:
     return first - index * frame.strides[axis] + offset(frame, axis, index + shift)
 
 
-@threaded(grain=50)
+@threaded(grain=256)
 def _stage(lo: int, hi: int, frame: Frame, fields: tuple[Array, ...], u: Array, weights: tuple[float, float]) -> None:
     """One Runge-Kutta stage on rows of nodes: out = keep * start + (1 - keep) * (phi - dt u.grad phi)."""
+    prefer_wide_vectors()
     (start, phi, out), (keep, dt) = fields, weights
     dim, n = len(frame.shape), frame.shape[-1]
     rate, line, at = np.empty(n), np.empty(n + 6), np.empty(7, np.int64)

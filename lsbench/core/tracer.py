@@ -128,7 +128,7 @@ def integrate(
         _store(state, out, first, count)
 
 
-@threaded(grain=256 * BLOCK)
+@threaded(grain=1024 * BLOCK)
 def _evaluate(lo: int, hi: int, velocity: tuple[int, Array], t: float, x: Array, out: Array) -> None:
     """The velocity or, if ``out`` has more rows than ``x``, its gradient."""
     dim = x.shape[0]
