@@ -80,6 +80,17 @@ def _duration(flow: Flow, box: Box) -> float:
     return min(float(f"{natural:.1g}"), math.inf if frames is None else float(frames[-1]))
 
 
+def _dimension(shape: object, flow: object, box: Box | None) -> int:
+    """The shape's if it has one, else the box's, else the flow's."""
+    if isinstance(shape, Shape) and (bounds := shape.bounds()):
+        return len(bounds[0])
+    if box:
+        return len(box[0])
+    if isinstance(flow, Flow):
+        return flow.dim or 2
+    return 3 if flow == "enright" or (isinstance(flow, dict) and "w" in flow) else 2
+
+
 def custom(
     shape: Shape | str | None = None,
     flow: Flow | str | list[Any] | dict[str, Any] | None = None,
@@ -108,19 +119,10 @@ def custom(
     elif not isinstance(flow, Flow):
         flow = split_formulas(flow)
     path = Path(shape).expanduser() if isinstance(shape, str) else None
-    surfaces = (
-        read_shape(path, hints._replace(columns=columns if not columns or "u" not in columns else None)) if path else []
-    )
-    bounds = shape.bounds() if isinstance(shape, Shape) else None
+    columns_are_the_flows = columns is not None and "u" in columns
+    surfaces = read_shape(path, hints._replace(columns=None) if columns_are_the_flows else hints) if path else []
 
-    flow_dim = (
-        flow.dim
-        if isinstance(flow, Flow)
-        else 3
-        if flow == "enright" or (isinstance(flow, dict) and "w" in flow)
-        else None
-    )
-    dim = surfaces[0].dim if surfaces else len(bounds[0]) if bounds else len(box[0]) if box else flow_dim or 2
+    dim = surfaces[0].dim if surfaces else _dimension(shape, flow, box)
     box = box or [[0.0] * dim, [1.0] * dim]
     check_box(box)
     flow = _BUILT_IN[flow](box) if isinstance(flow, str) else flow if isinstance(flow, Flow) else FormulaFlow(flow, dim)
