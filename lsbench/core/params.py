@@ -6,6 +6,5 @@ from typing import Annotated
 from annotated_types import Ge, Gt, Len
 
 Positive = Annotated[float, Gt(0)]
-NonNegative = Annotated[float, Ge(0)]
 Count = Annotated[int, Ge(1)]
 Vector = Annotated[Sequence[float], Len(2, 3)]
