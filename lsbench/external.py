@@ -6,6 +6,7 @@ from typing import Literal
 import numpy as np
 
 from lsbench.core import Array, Field, Grid, InputError
+from lsbench.core.grid import extrapolated
 from lsbench.core.interpolation import lagrange, overshoot
 from lsbench.core.scenario import Box
 from lsbench.core.screening import stencil_signs
@@ -49,7 +50,7 @@ class ExternalField(Field):
         self.grid: Grid | None = None
         """The grid that it is measured on, once that is known."""
         margin = (_GHOSTS + 0.5 * (centring == "node")) * h
-        self._padded = np.pad(values, _GHOSTS, mode="reflect", reflect_type="odd")
+        self._padded = extrapolated(values, _GHOSTS)
         self._wide = Grid(tuple(x - margin for x in box[0]), h, self._padded.shape)
 
     def sample(self, points: Array) -> Array:

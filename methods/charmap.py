@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lsbench.core import Array, Flow, Grid, Shape
+from lsbench.core.grid import extrapolated
 from lsbench.core.interpolation import lagrange
 from lsbench.core.params import Count, Positive
 from lsbench.core.screening import mapped_signs, steepest
@@ -40,7 +41,7 @@ class CharacteristicMap(GridMethod):
         self._begin(fine, fine.sample(shape.phi), shape.phi(grid.nodes))
 
     def reset(self, phi: Array, gradient: Callable[[], Array]) -> None:
-        extended = np.pad(phi.reshape(self.grid.shape), WIDTH // 2, mode="reflect", reflect_type="odd")
+        extended = extrapolated(phi.reshape(self.grid.shape), WIDTH // 2)
         self._begin(self.grid.padded(WIDTH // 2), extended, phi)
 
     def _begin(self, samples: Grid, initial: Array, phi: Array) -> None:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lsbench.core import Array, Field, Grid
+from lsbench.core.grid import unit_vectors
 from lsbench.core.shape import Jet, difference_jet
 from lsbench.core.surface import Surface
 
@@ -23,12 +24,8 @@ class Quality(NamedTuple):
     curvature_error: float | None = None
 
 
-def _unit(vectors: Array) -> Array:
-    return vectors / (np.linalg.norm(vectors, axis=1, keepdims=True) + 1e-300)
-
-
 def _curvature(jet: Jet) -> Array:
-    normal = _unit(jet.gradient)
+    normal = unit_vectors(jet.gradient)
     bend = np.trace(jet.hessian, axis1=1, axis2=2) - np.einsum("mi,mij,mj->m", normal, jet.hessian, normal)
     return bend / (np.linalg.norm(jet.gradient, axis=1) + 1e-300)
 
@@ -50,7 +47,7 @@ def quality(field: Field, surface: Surface, exact: Field, exact_surface: Surface
     x = x[((x > np.add(grid.origin, 2 * h)) & (x < np.subtract(grid.upper, 2 * h))).all(axis=1)]
     if not len(x):
         return Quality()
-    normal = _unit(_gradient(field, x, h / 4))
+    normal = unit_vectors(_gradient(field, x, h / 4))
     clear = {side: surface.distance(x + side * CLEARANCE * h * normal) > 0.95 * CLEARANCE * h for side in (-1, 1)}
     band = np.concatenate([(x + side * depth * h * normal)[clear[side]] for side in clear for depth in (0.25, 0.75)])
     if not len(band):
@@ -61,7 +58,7 @@ def quality(field: Field, surface: Surface, exact: Field, exact_surface: Surface
     if exact_surface.empty or not both.any():
         return Quality(slope)
     truth = difference_jet(exact.sample, exact_surface.closest(x[both]), h / 100)
-    angle = 2 * np.arcsin(np.minimum(np.linalg.norm(normal[both] - _unit(truth.gradient), axis=1) / 2, 1.0))
+    angle = 2 * np.arcsin(np.minimum(np.linalg.norm(normal[both] - unit_vectors(truth.gradient), axis=1) / 2, 1.0))
     bend = _curvature(difference_jet(field.sample, x[both], h / 2)) - _curvature(truth)
     return Quality(slope, float(angle.mean()), float(np.abs(bend).mean()))
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from lsbench.core import Array, Jet, Shape
+from lsbench.core.grid import lengths
 from lsbench.core.intrinsics import indices, vector
 from lsbench.core.jit import inline, threaded
 from lsbench.core.surface import DEPTH, LEAF, Surface, Tree
@@ -62,7 +63,7 @@ class Enclosed(Shape):
         points, signs = np.ascontiguousarray(points, dtype=float), np.empty(len(points))
         _signs(len(points), self.surface.tree, 1e-10 * self.length, points, signs)
         offsets = points - self.surface.closest(points, exact_within=_EXACT_WITHIN * self.length)
-        return signs * np.sqrt(np.einsum("ij,ij->i", offsets, offsets)), offsets
+        return signs * lengths(offsets), offsets
 
     def phi(self, points: Array) -> Array:
         return self._offsets(points)[0]

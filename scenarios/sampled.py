@@ -10,7 +10,7 @@ from scipy.interpolate import CubicSpline
 from scipy.ndimage import spline_filter
 
 from lsbench.core import Array, Grid, InputError, Shape
-from lsbench.core.grid import strides_of
+from lsbench.core.grid import extrapolated, strides_of
 from lsbench.core.interpolation import lagrange
 from lsbench.core.intrinsics import indices, matrix
 from lsbench.core.jit import inline
@@ -103,7 +103,7 @@ def _evenly_spaced(component: Component) -> Component:
 
 
 def _coefficients(frame: Array) -> Array:
-    padded = spline_filter(np.pad(frame, _MARGIN, mode="reflect", reflect_type="odd"), mode="nearest")
+    padded = spline_filter(extrapolated(frame, _MARGIN), mode="nearest")
     return padded[(slice(_MARGIN - _GHOSTS, _GHOSTS - _MARGIN),) * frame.ndim]
 
 
@@ -165,7 +165,7 @@ class SampledShape(Shape):
 
     def __init__(self, grid: Grid, phi: Array) -> None:
         self.length, self._wide = 100 * grid.cell_size, grid.padded(_GHOSTS)
-        self._values = np.pad(phi, _GHOSTS, mode="reflect", reflect_type="odd").reshape(1, -1)
+        self._values = extrapolated(phi, _GHOSTS).reshape(1, -1)
 
     def phi(self, points: Array) -> Array:
         return lagrange(self._wide, self._values, points, 6)[0]

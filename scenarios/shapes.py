@@ -7,17 +7,14 @@ import numpy as np
 from annotated_types import MinLen
 
 from lsbench.core import Array, InputError, Jet, Shape
+from lsbench.core.grid import lengths
 from lsbench.core.params import Positive, Vector
 from lsbench.core.scenario import check_box
 
 
-def _norm(vectors: Array) -> Array:
-    return np.sqrt(np.einsum("ij,ij->i", vectors, vectors))
-
-
 def _cone(offsets: Array, curved: Array) -> Jet:
     """The jet of the length of ``offsets``, which vary along the axes marked in ``curved``. Flat at the apex."""
-    distance = _norm(offsets)
+    distance = lengths(offsets)
     inverse = np.divide(1.0, distance, out=np.zeros_like(distance), where=distance > 0)
     normal = offsets * inverse[:, None]
     tangent = curved[..., None] * np.eye(offsets.shape[1]) - normal[:, :, None] * normal[:, None, :]
@@ -42,7 +39,7 @@ class Ball(Shape):
         self.center, self.radius = np.array(center, dtype=float), radius
 
     def phi(self, points: Array) -> Array:
-        return _norm(points - self.center) - self.radius
+        return lengths(points - self.center) - self.radius
 
     def jet(self, points: Array) -> Jet:
         cone = _cone(points - self.center, np.ones(len(self.center)))
@@ -63,7 +60,7 @@ class Cuboid(Shape):
 
     def phi(self, points: Array) -> Array:
         excess = np.abs(points - self.center) - self.half
-        return _norm(np.maximum(excess, 0)) + np.minimum(excess.max(axis=1), 0)
+        return lengths(np.maximum(excess, 0)) + np.minimum(excess.max(axis=1), 0)
 
     def jet(self, points: Array) -> Jet:
         side = np.where(points < self.center, -1.0, 1.0)

@@ -126,6 +126,21 @@ def as_points(points: ArrayLike, dim: int) -> Array:
     return array
 
 
+def lengths(vectors: Array) -> Array:
+    """The length of each of ``(m, dim)`` vectors."""
+    return np.sqrt(np.einsum("ij,ij->i", vectors, vectors))
+
+
+def unit_vectors(vectors: Array) -> Array:
+    """``(m, dim)`` vectors scaled to length 1. A zero vector stays zero."""
+    return vectors / (lengths(vectors)[:, None] + 1e-300)
+
+
+def extrapolated(values: Array, cells: int) -> Array:
+    """Node values with this many more beyond each wall, by odd reflection, which keeps a linear field linear."""
+    return np.pad(values, cells, mode="reflect", reflect_type="odd")
+
+
 def batches(count: int, size: int = BATCH) -> Iterator[slice]:
     """Slices that cover ``range(count)``."""
     size = max(size, 1)

@@ -9,6 +9,7 @@ import numpy as np
 
 from lsbench.core import Array
 from lsbench.core.cells import SPLIT, CellList, isolated
+from lsbench.core.grid import lengths
 from lsbench.core.screening import PointFunction
 from lsbench.methods.pfmls.particles import Particles
 from lsbench.methods.pfmls.reconstruction import Cloud
@@ -28,7 +29,7 @@ RETIRE_BELOW = 0.9
 
 
 def _length(vectors: Array) -> Array:
-    return np.sqrt(np.einsum("ij,ij->j", vectors, vectors)) + 1e-300
+    return lengths(vectors.T) + 1e-300
 
 
 def _candidates(cloud: Cloud, cells: CellList, per_axis: int, rng: np.random.Generator) -> Array:

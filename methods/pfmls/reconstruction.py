@@ -110,7 +110,11 @@ def vote(cloud: Cloud, p: int, x: Array, sums: Array, ballot: int) -> int:
         steepness += particles.g[a, p] ** 2
     sums[0], sums[1], sums[2] = sums[0] + w, sums[1] + w * guess, sums[2] + w * steepness
     in_band = abs(particles.phi[p]) < cloud.band * cloud.frame.h
-    credible = own if not cloud.wary else 0 if w == 0.0 else own if near < _RIM**2 else own & guessed
+    credible = own
+    if cloud.wary and w == 0.0:
+        credible = 0
+    elif cloud.wary and not near < _RIM**2:
+        credible &= guessed
     ballot |= _VOTED | credible * _OWN
     ballot |= is_close * (own * _CLOSE_OWN | guessed * _CLOSE_GUESS | in_band * _CLOSE_IN_BAND)
     return ballot + _ONE_CLOSE * (is_close & (ballot < _SEVERAL * _ONE_CLOSE))

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from lsbench.core import Array, Jet, Method
-from lsbench.core.grid import corner_views, dilate
+from lsbench.core.grid import corner_views, dilate, unit_vectors
 from lsbench.core.redistancer import Redistancer
 from lsbench.methods.hermite import HERMITE, difference_gradient
 from lsbench.methods.pfmls import PFMLS
@@ -33,10 +33,6 @@ _FEWEST_FEET = 4
 
 _SMOOTH_CELL = 0.97
 """A cell whose corners' normals average to less than this length holds a medial axis or a sub-cell feature."""
-
-
-def _unit(vectors: Array) -> Array:
-    return vectors / (np.sqrt(np.einsum("ij,ij->i", vectors, vectors))[:, None] + 1e-300)
 
 
 class _Interface:
@@ -88,7 +84,7 @@ class _Interface:
                 distance[todo[good]], normal[todo[good]] = np.abs(depth[good]), found.normal[good]
         failed = np.flatnonzero(np.isnan(distance))
         distance[failed] = bound[failed]
-        normal[failed] = signs[failed, None] * _unit(points[failed] - self.feet[nearest[failed]])
+        normal[failed] = signs[failed, None] * unit_vectors(points[failed] - self.feet[nearest[failed]])
         self.counters.update(projections=len(points), failed_projections=len(failed))
         return Projection(signs * distance, normal)
 
@@ -126,7 +122,7 @@ def _redistance_nodes(method: PFMLS, interface: _Interface) -> tuple[Array, Arra
     phi[nodes] = signs * np.maximum(np.abs(phi[nodes]), 1e-12 * h)
 
     guess = relax(grid, phi, nodes)
-    guesses = points - guess[nodes, None] * _unit(difference_gradient(grid, guess, order=2)[nodes])
+    guesses = points - guess[nodes, None] * unit_vectors(difference_gradient(grid, guess, order=2)[nodes])
     found = interface.distances(points, signs, guesses)
 
     distance = fast_march(phi.reshape(grid.shape), h, reach + 2 * h, (nodes, found.distance)).ravel()
@@ -147,7 +143,7 @@ def _reseed(method: PFMLS, interface: _Interface, state: Array, smooth: Array, p
     asked = np.flatnonzero((np.abs(phi) < BLEND_WITHIN * h) | ~resolved)
     heights = interface.heights(points[asked])
     own = interface.distances(points[asked], np.where(heights < 0, -1.0, 1.0))
-    gamma = np.einsum("ij,ij->i", own.normal, _unit(g[asked]))
+    gamma = np.einsum("ij,ij->i", own.normal, unit_vectors(g[asked]))
     share = np.clip((gamma - PARTICLE_BELOW) / (GRID_ABOVE - PARTICLE_BELOW), 0.0, 1.0)
     share *= resolved[asked] & (np.abs(phi[asked] - own.distance) < LARGEST_SHIFT * h) & (phi[asked] * own.distance > 0)
     phi[asked] = share * phi[asked] + (1 - share) * own.distance
@@ -156,7 +152,7 @@ def _reseed(method: PFMLS, interface: _Interface, state: Array, smooth: Array, p
     # it would be a speck that no later redistancing can remove.
     kept = np.ones(len(phi), bool)
     kept[asked] = np.abs(own.distance) < 1.5 * np.abs(heights) + 0.1 * h
-    return Particles.at(points, Jet(phi, _unit(g), np.zeros((len(phi), grid.dim, grid.dim)))).select(kept)
+    return Particles.at(points, Jet(phi, unit_vectors(g), np.zeros((len(phi), grid.dim, grid.dim)))).select(kept)
 
 
 def _fit_curvature(method: PFMLS) -> None:
