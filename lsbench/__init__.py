@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from lsbench.api import Result, run
-    from lsbench.core import Flow, Grid, InputError, LsbenchError, Method, RunError, Scenario, Shape
+    from lsbench.core import Flow, Grid, InputError, InputWarning, LsbenchError, Method, RunError, Scenario, Shape
     from lsbench.methods.redistance.arrays import redistance
     from lsbench.tracker import Tracker
 
@@ -18,6 +18,7 @@ __all__ = [
     "Flow",
     "Grid",
     "InputError",
+    "InputWarning",
     "LsbenchError",
     "Method",
     "Result",

@@ -1,6 +1,6 @@
 """The contracts that methods, scenarios and metrics share. Importing this package does not load numba."""
 
-from lsbench.core.errors import InputError, LsbenchError, RunError
+from lsbench.core.errors import InputError, InputWarning, LsbenchError, RunError
 from lsbench.core.flow import Flow
 from lsbench.core.grid import Array, Grid
 from lsbench.core.method import Field, Method
@@ -13,6 +13,7 @@ __all__ = [
     "Flow",
     "Grid",
     "InputError",
+    "InputWarning",
     "Jet",
     "LsbenchError",
     "Method",

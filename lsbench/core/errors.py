@@ -18,6 +18,10 @@ class RunError(LsbenchError, RuntimeError):
     """A run started and could not finish."""
 
 
+class InputWarning(UserWarning):
+    """An array was read in a way that its caller should know about."""
+
+
 def unknown(what: str, name: object, valid: Iterable[str]) -> InputError:
     """The error for a name that does not exist, with the nearest one that does."""
     names = sorted(valid)

@@ -1,0 +1,80 @@
+"""Level sets that hold real values only near the interface, and some placeholder beyond."""
+
+import itertools
+
+import numpy as np
+from scipy import ndimage
+
+from lsbench.core.grid import Array, dilate, strides_of
+
+_REACH = 3
+"""The widest interpolant reads this many samples to each side."""
+
+_MOST_PLACEHOLDERS = 4
+"""A field with more flat levels than this is stepped, not a band."""
+
+
+def flat(values: Array) -> Array:
+    """The samples that equal all their neighbours along the axes."""
+    same = np.ones(values.shape, bool)
+    for a in range(values.ndim):
+        along, kept = values.swapaxes(0, a), same.swapaxes(0, a)
+        equal = along[1:] == along[:-1]
+        kept[1:] &= equal
+        kept[:-1] &= equal
+    return same
+
+
+def beyond_band(values: Array) -> Array | None:
+    """The samples that hold a placeholder: a constant of any size, infinity or NaN. None if it is not a band."""
+    blank = ~np.isfinite(values)
+    placeholders = np.unique(np.abs(values[flat(values) & ~blank]))
+    if len(placeholders) > _MOST_PLACEHOLDERS or not (len(placeholders) or blank.any()):
+        return None
+    far = blank | np.isin(np.abs(values), placeholders)
+    band = values[~far]
+    if not ((band < 0).any() and (band > 0).any()):
+        return None
+    # NaN that is scarce, or lies at the interface, comes from a solver that broke down.
+    at_interface = dilate(~far & (values < 0)) & dilate(~far & (values >= 0))
+    if blank.any() and (blank.mean() < 0.1 or (blank & at_interface).sum() > 0.25 * (~far & at_interface).sum()):
+        return None
+    return far
+
+
+def _sides(values: Array, far: Array) -> Array:
+    """Each sample's sign. A placeholder that is the same on both sides takes it from the band around it."""
+    signs = np.sign(values)
+    if (signs[far] > 0).any() and (signs[far] < 0).any():
+        return signs
+    parts, count = ndimage.label(far)
+    touches = []
+    for side in (~far & (values > 0), ~far & (values < 0)):
+        touches.append(np.bincount(parts[ndimage.binary_dilation(side)], minlength=count + 1) > 0)
+    verdict = (touches[0].astype(np.int8) - touches[1])[parts]
+    return np.where(far & (verdict != 0), verdict, signs)
+
+
+def continued(values: Array, far: Array) -> Array:
+    """The band, continued along straight lines as far as an interpolant reads, and level from there on.
+
+    A sample whose side nothing tells stays as it was.
+    """
+    signs = _sides(values, far)
+    wide = np.pad(np.where(far, np.nan, values), 2, constant_values=np.nan)
+    phi, sides, reached = wide.ravel(), np.pad(signs, 2).ravel(), ~far
+    # A clipped value beside a sign change is no placeholder: the interface was found with it.
+    beside = dilate(signs < 0) & dilate(signs > 0)
+    clipped = far & beside & (signs * values > 0) & (np.abs(values) <= 1.1 * np.abs(values[~far]).max())
+    phi[np.pad(clipped, 2).ravel()] = values[clipped]
+    for _ in range(_REACH + values.ndim):
+        reached = dilate(reached)
+        layer = np.flatnonzero(np.pad(reached, 2).ravel() & np.isnan(phi))
+        total, count = np.zeros(len(layer)), np.zeros(len(layer))
+        for stride, way in itertools.product(strides_of(wide.shape), (1, -1)):
+            guess = 2 * phi[layer + way * stride] - phi[layer + 2 * way * stride]
+            sound = guess * sides[layer] > 0
+            total, count = total + np.where(sound, guess, 0), count + sound
+        phi[layer[count > 0]] = (total / np.maximum(count, 1))[count > 0]
+    inner = wide[(slice(2, -2),) * values.ndim]
+    return np.where(np.isnan(inner), signs * np.nanmax(np.abs(inner)), inner)
