@@ -20,17 +20,19 @@ _FIXED, _IDLE = -2, -1
 
 
 @threaded(grain=32768)
-def _first_layer(lo: int, hi: int, strides: tuple[int, ...], phi: Array, distance: Array, state: Array) -> None:
+def _first_layer(
+    lo: int, hi: int, strides: tuple[int, ...], weights: Array | None, phi: Array, distance: Array, state: Array
+) -> None:
     """Nodes beside a sign change are fixed at their distance, in cells, to the plane through their edges' crossings."""
     for node in range(lo, hi):
         here, total = phi[node], 0.0
         if here == here:  # not the padding
-            for stride in strides:
+            for a, stride in enumerate(strides):
                 steepest = 0.0
                 for there in (phi[np.uint64(node - stride)], phi[np.uint64(node + stride)]):
                     if (there < 0.0 < here) or (here < 0.0 < there):
                         steepest = max(steepest, 1 - there / here)
-                total += steepest * steepest
+                total += steepest * steepest * (1.0 if weights is None else weights[a])
         distance[node] = 0.0 if here == 0.0 else 1 / np.sqrt(total) if total > 0.0 else np.inf
         state[node] = _FIXED if distance[node] < np.inf else _IDLE
 
@@ -53,8 +55,33 @@ def _upwind(strides: tuple[int, ...], distance: Array, node: int) -> float:
     return a + (b + c + np.sqrt((b + c) ** 2 - 3 * (b * b + c * c - 1))) / 3
 
 
+@inline
+def _weighted_upwind(strides: tuple[int, ...], weights: Array, distance: Array, node: int) -> float:
+    """The same for oblong cells, where an axis weighs 1 / spacing². An axis that turns out downwind is left out."""
+    value = np.inf
+    for _ in strides:
+        total = mean = square = 0.0
+        for a, stride in enumerate(strides):
+            nearest = min(distance[np.uint64(node - stride)], distance[np.uint64(node + stride)])
+            if nearest < value:
+                share, offset = weights[a] / (total + weights[a]), nearest - mean
+                square += total * share * offset * offset
+                total, mean = total + weights[a], mean + share * offset
+        value = mean + np.sqrt(max(1 - square, 0.0) / total)
+    return value
+
+
 @threaded(grain=1)
-def _march(lo: int, hi: int, strides: tuple[int, ...], phi: Array, limit: float, distance: Array, state: Array) -> None:
+def _march(
+    lo: int,
+    hi: int,
+    strides: tuple[int, ...],
+    weights: Array | None,
+    phi: Array,
+    limit: float,
+    distance: Array,
+    state: Array,
+) -> None:
     """``state`` says which bucket a node waits in. Side 0 is outside."""
     ring, sizes = np.empty((_RING + 1, len(phi)), np.uint32), np.zeros(_RING, np.int64)
     batch = ring[_RING]
@@ -74,7 +101,10 @@ def _march(lo: int, hi: int, strides: tuple[int, ...], phi: Array, limit: float,
                         other = np.uint64(node + step)
                         if not sign * phi[other] > 0.0 or distance[other] <= distance[node] or state[other] == _FIXED:
                             continue
-                        value = _upwind(strides, distance, node + step)
+                        if weights is None:
+                            value = _upwind(strides, distance, node + step)
+                        else:
+                            value = _weighted_upwind(strides, weights, distance, node + step)
                         if value < min(distance[other] - 1e-13, limit):
                             distance[other] = value
                             if state[other] == _IDLE:
@@ -103,20 +133,28 @@ def _signed_result(
             out[row, i] = np.sign(signs[i]) * max(min(cells[i], limit) * h, 1e-300)
 
 
-def fast_march(phi: Array, h: float, band: float | None = None, known: tuple[Array, Array] | None = None) -> Array:
+def fast_march(
+    phi: Array,
+    h: float,
+    band: float | None = None,
+    known: tuple[Array, Array] | None = None,
+    aspect: Array | None = None,
+) -> Array:
     """The signed distance to the zero set of ``phi``, clipped to ``band`` (by default the box's diagonal).
 
     ``known`` gives the flat indices and distances of nodes that are already right. No sign ever changes.
+    Oblong cells have the sides ``h * aspect``, of which the longest is ``h``.
     """
     wide = np.pad(np.asarray(phi, dtype=float), 1, constant_values=np.nan)  # so that kernels need no test for walls
     strides, padded = strides_of(wide.shape), wide.ravel()
-    limit = math.hypot(*phi.shape) if band is None else band / h
+    weights = None if aspect is None else 1 / aspect**2
+    limit = math.hypot(*(phi.shape if aspect is None else phi.shape * aspect)) if band is None else band / h
     distance, state = np.empty(len(padded)), np.empty(len(padded), np.int8)
-    _first_layer(len(padded), strides, padded, distance, state)
+    _first_layer(len(padded), strides, weights, padded, distance, state)
     if known is not None:
         nodes = np.ravel_multi_index([index + 1 for index in np.unravel_index(known[0], phi.shape)], wide.shape)
         distance[nodes], state[nodes] = np.abs(known[1]) / h, _FIXED
-    _march(2, strides, padded, limit, distance, state)
+    _march(2, strides, weights, padded, limit, distance, state)
     rows = (
         np.ravel(sum(np.ix_(*(np.arange(1, n + 1) * step for n, step in zip(phi.shape[:-1], strides, strict=False)))))
         + 1

@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 
 from lsbench.core import Array, Grid, Method
-from lsbench.core.grid import dilate
+from lsbench.core.grid import dilate, strides_of
 from lsbench.core.params import Count
 from lsbench.core.redistancer import Redistancer
 from lsbench.methods.grid_method import GridMethod
@@ -16,9 +16,15 @@ from lsbench.methods.redistance.fast_marching import fast_march
 from lsbench.methods.redistance.projection import project
 from lsbench.methods.redistance.sweeping import sweep_distances
 
+_NEGLIGIBLE, _MOST_DOUBT = 0.01, 0.1
+"""In cells: an interpolant's error that is not worth guarding against, and the most that a guard may leave."""
+
 
 class GridRedistancer(Redistancer):
     """Samples the method at its nodes, redistances those values, and restarts the method from them."""
+
+    aspect: Array | None = None
+    """For an array of oblong cells: their sides over the grid's cell size, which is the longest."""
 
     def supports(self, method: Method) -> bool:
         return isinstance(method, GridMethod)
@@ -45,7 +51,38 @@ class HFMM(GridRedistancer):
     """First-order fast marching, with central gradients."""
 
     def solve(self, grid: Grid, phi: Array, gradient: Array | None) -> tuple[Array, Array, Array]:
-        return fast_march(phi.reshape(grid.shape), grid.cell_size).ravel(), np.empty(0, int), np.empty((0, grid.dim))
+        distance = fast_march(phi.reshape(grid.shape), grid.cell_size, aspect=self.aspect)
+        return distance.ravel(), np.empty(0, int), np.empty((0, grid.dim))
+
+
+def _steadied(field: Array, nodes: Array, distance: Array, h: float) -> Array:
+    """The distances, but the old values where those are a distance already, as far as the interpolant can tell.
+
+    Without a stored gradient, the interpolant of a feature a cell or two wide is off by a few hundredths of a cell,
+    always the same way. Writing that back would add it up, pass after pass. The fourth difference bounds it.
+    """
+    old = field.ravel()[nodes]
+    clear = (np.abs(distance) > 0.1 * h) & (old != 0)
+    if not clear.any():
+        return distance
+    scale = np.median(distance[clear] / old[clear])  # 1 if the field is a distance in the grid's units
+    index, fourth = np.unravel_index(nodes, field.shape), np.zeros(len(nodes))
+    for a, (length, stride) in enumerate(zip(field.shape, strides_of(field.shape), strict=True)):
+        if length >= 5:
+            centres = nodes + (np.clip(index[a], 2, length - 3) - index[a]) * stride
+            fourth += np.abs(sum(w * field.ravel()[centres + k * stride] for k, w in enumerate((1, -4, 6, -4, 1), -2)))
+    unsure = scale * fourth / 16
+    if unsure.max() < _NEGLIGIBLE * h:
+        return distance
+
+    def around(values: Array, cells: int) -> Array:
+        spread = np.zeros(field.shape, values.dtype)
+        spread.ravel()[nodes] = values
+        return dilate(spread, cells).ravel()[nodes]
+
+    doubt = around(np.minimum(unsure / h, _MOST_DOUBT).astype(np.float32), 2)
+    distorted = around(np.abs(scale * old - distance) > np.maximum(doubt, _NEGLIGIBLE) * h, 4)
+    return np.where((doubt >= _NEGLIGIBLE) & ~distorted, scale * old, distance)
 
 
 class HNewton(GridRedistancer):
@@ -59,18 +96,18 @@ class HNewton(GridRedistancer):
         self.beyond = beyond
 
     def solve(self, grid: Grid, phi: Array, gradient: Array | None) -> tuple[Array, Array, Array]:
-        h, field = grid.cell_size, phi.reshape(grid.shape)
+        h, field, aspect = grid.cell_size, phi.reshape(grid.shape), self.aspect
         state = HERMITE.store(
             grid, phi[None], lambda: (difference_gradient(grid, phi) if gradient is None else gradient).T[None]
         )
 
         def evaluate(points: Array) -> tuple[Array, Array]:
-            values, gradients = HERMITE.sample_with_gradient(grid, state, points)
-            return values[0], gradients[0].T
+            values, gradients = HERMITE.sample_with_gradient(grid, state, points if aspect is None else points / aspect)
+            return values[0], gradients[0].T if aspect is None else gradients[0].T / aspect
 
         beside = dilate(field < 0) & dilate(field >= 0)  # the corners of cells with a sign change
         nodes = np.flatnonzero(dilate(beside))
-        points = grid.centres(nodes)
+        points = grid.centres(nodes) if aspect is None else grid.centres(nodes) * aspect
         found = project(evaluate, points, points, h)
         # A foot on the wrong side, or farther than the sign change, is not the closest: fast marching takes over.
         farthest = np.where(beside.ravel()[nodes], 1.0, 2.0) * math.sqrt(grid.dim) * h
@@ -78,11 +115,16 @@ class HNewton(GridRedistancer):
         good = right_side & (np.abs(found.distance) <= farthest)
         self.counters.update(projections=len(nodes), failed_projections=int(np.count_nonzero(~good)))
         nodes, distance, normals = nodes[good], found.distance[good], found.normal[good]
-        if self.beyond == "fast_marching" or not len(nodes):
-            return fast_march(field, h, known=(nodes, distance)).ravel(), nodes, normals
-        result = sweep_distances(grid.shape, nodes, normals * (distance / h)[:, None])
+        if gradient is None:
+            distance = _steadied(field, nodes, distance, h)
+        zeros = np.flatnonzero(phi == 0) if self.beyond == "closest_points" else np.empty(0, int)
+        if self.beyond == "fast_marching" or not len(nodes) + len(zeros):
+            return fast_march(field, h, known=(nodes, distance), aspect=aspect).ravel(), nodes, normals
+        # A zero is its own foot, whether or not the sign changes there.
+        from_feet = np.vstack([normals * (distance / h)[:, None], np.zeros((len(zeros), grid.dim))])
+        result = sweep_distances(grid.shape, np.r_[nodes, zeros], from_feet, aspect)
         result *= h
         if not good.all():  # a feature without a foot would be overlooked
-            marched = np.abs(fast_march(field, h, known=(nodes, distance)).ravel())
+            marched = np.abs(fast_march(field, h, known=(nodes, distance), aspect=aspect).ravel())
             np.copyto(result, marched, where=marched < result - 0.5 * h * ~beside.ravel())
         return np.maximum(result, 1e-300, out=result) * np.sign(phi), nodes, normals

@@ -88,13 +88,51 @@ def test_hnewton_in_3d_is_accurate_near_and_far():
     assert fit_order([20, 40], errors).order > 3
 
 
+@pytest.mark.parametrize("sides", [(0.01, 0.025), (0.04, 0.01), (0.02, 0.05, 0.03)])
+def test_oblong_cells(sides):
+    x = np.meshgrid(*(np.arange(0, 1, side) for side in sides), indexing="ij")
+    exact = np.sqrt(sum((axis - 0.483) ** 2 for axis in x)) - 0.3
+    phi, h = exact * np.exp(x[0]), max(sides)
+    marched = lsbench.redistance(phi, sides, "hfmm")
+    assert np.abs(marched - skfmm.distance(phi, sides, order=1)).max() < 0.2 * h
+    wide, inner = np.pad(np.abs(marched), 1, constant_values=np.inf), (slice(1, -1),) * len(sides)
+    upwind = [np.minimum(np.roll(wide, 1, a), np.roll(wide, -1, a))[inner] for a in range(len(sides))]
+    slope = sum((np.maximum(np.abs(marched) - near, 0) / side) ** 2 for near, side in zip(upwind, sides, strict=True))
+    np.testing.assert_allclose(slope[np.abs(exact) > 1.1 * h], 1, atol=1e-8)
+    error = np.abs(lsbench.redistance(phi, sides) - exact)
+    assert error[np.abs(exact) < min(sides)].max() < 2e-3 * h
+    assert error.mean() < 0.05 * h
+
+
+@pytest.mark.parametrize("centre", [(0.5, 0.5), (0.503, 0.49), (0.5, 0.5, 0.51)])
+def test_a_still_drop_of_one_cell_does_not_grow(centre):
+    grid = Grid((0,) * len(centre), 1 / 16, (16,) * len(centre))
+    phi = grid.sample(Ball(centre, 1 / 16).phi)
+    tracker = lsbench.Tracker(grid, Ball(centre, 1 / 16), method="cubic", redistance={"name": "hnewton", "every": 1})
+    before, passed = tracker.volume(), 3 * phi
+    for _ in range(20):
+        tracker.step([0 * phi] * grid.dim, 0.1)
+        passed = lsbench.redistance(passed, 1 / 16)
+    assert tracker.volume() == pytest.approx(before, rel=0.05)
+    assert np.abs(passed - phi)[np.abs(phi) < 1 / 16].max() < 0.1 / 16
+
+
+@pytest.mark.parametrize(("gap", "cells"), [(0.1, 2.0), (1.0, 0.6), (3.0, 0.15)])
+def test_the_stated_limit_for_a_narrow_gap(gap, cells):
+    grid = Grid((0, 0), 1 / 48, (48, 48))
+    for shift in np.linspace(0, 1, 5):
+        balls = [Ball([0.5 + shift / 48 + side * (0.2 + gap / 96), 0.5], 0.2) for side in (1, -1)]
+        exact = np.minimum(*(grid.sample(ball.phi) for ball in balls))
+        assert np.abs(lsbench.redistance(exact, 1 / 48) - exact).max() < cells / 48
+
+
 @pytest.mark.parametrize(
     ("arguments", "cause"),
     [
         ((np.ones(5), 1.0), "2 or 3 axes"),
         ((np.full((4, 4), np.nan), 1.0), "finite"),
         ((np.ones((4, 4)), 0), "positive"),
-        ((np.ones((4, 4)), (1, 2)), "one number"),
+        ((np.ones((4, 4)), (1, 2, 3)), "one for each of the 2 axes"),
         ((np.ones((4, 4)), 1, "newton"), "Did you mean 'hnewton'"),
         ((np.ones((4, 4)), 1, "particle_newton"), "needs a PFM-LS run"),
     ],
