@@ -11,41 +11,54 @@ from lsbench.api import ConfigDirs, make_job
 from lsbench.config.job import Setup
 from lsbench.core import Array, Flow, Grid, InputError, RunError, Shape
 from lsbench.core.grid import as_points
-from lsbench.methods.redistance.arrays import redistance
+from lsbench.core.level_sets import Inside, announce, read_level_set
+from lsbench.methods.redistance.arrays import signed_distance
 from lsbench.metrics.lattice import Lattice
 from lsbench.metrics.region import find_region
 from lsbench.metrics.volume import volume
 from lsbench.scenarios.sampled import SampledFlow, SampledShape
 
 
-def _shape_of(grid: Grid, phi: ArrayLike) -> Shape:
+def _shape_of(grid: Grid, phi: Array) -> Shape:
     """Methods expect roughly a distance, so a field that is not one is redistanced."""
-    values = np.asarray(phi, dtype=float)
-    if values.shape != grid.shape:
-        raise InputError(f"phi has shape {values.shape}, and the grid {grid.shape}")
-    distance = redistance(values, grid.cell_size)
+    if phi.shape != grid.shape:
+        raise InputError(f"phi has shape {phi.shape}, and the grid {grid.shape}")
+    distance = signed_distance(phi, np.full(grid.dim, grid.cell_size))
     near = np.abs(distance) < 2 * grid.cell_size
-    return SampledShape(
-        grid, values if np.allclose(values[near], distance[near], atol=0.2 * grid.cell_size) else distance
-    )
+    return SampledShape(grid, phi if np.allclose(phi[near], distance[near], atol=0.2 * grid.cell_size) else distance)
 
 
 class Tracker:
     """A level set that you step with your own velocities.
 
-    ``phi`` is a `Shape` or the values at the grid's cell centres. ``method``, ``redistance`` and ``seed`` are as in
-    `lsbench.run`.
+    ``phi`` is a `Shape` or the values at the grid's cell centres, which are read as by `lsbench.redistance`, with its
+    ``level`` and ``inside``. ``method``, ``redistance`` and ``seed`` are as in `lsbench.run`.
     """
 
-    def __init__(self, grid: Grid, phi: Shape | ArrayLike, *, config_dir: ConfigDirs = (), **keys: Any) -> None:
+    def __init__(
+        self,
+        grid: Grid,
+        phi: Shape | ArrayLike,
+        *,
+        config_dir: ConfigDirs = (),
+        level: float | None = None,
+        inside: Inside | None = None,
+        **keys: Any,
+    ) -> None:
         for key in keys:
             if key.partition(".")[0] not in ("method", "redistance", "seed"):
-                raise InputError(f"a Tracker takes method, redistance and seed, not {key}")
+                raise InputError(f"a Tracker takes method, redistance, seed, level and inside, not {key}")
         setup = Setup(make_job(keys, config_dir))
         self.grid, self.method, self._redistancer = grid, setup.method, setup.redistancer
         self.time, self.steps = 0.0, 0
-        shape = phi if isinstance(phi, Shape) else _shape_of(grid, phi)
-        self.method.start(grid, shape, np.random.default_rng(setup.settings.seed))
+        if not isinstance(phi, Shape):
+            reading = read_level_set(phi, inside, level)
+            phi = _shape_of(grid, reading.phi)
+            if level is None and inside is None:
+                announce(reading, "phi", 2)
+        elif level is not None or inside is not None:
+            raise InputError("level and inside are for an array; a Shape is negative inside")
+        self.method.start(grid, phi, np.random.default_rng(setup.settings.seed))
 
     def step(self, velocity: Flow | Sequence[ArrayLike], dt: float) -> None:
         """Advance by ``dt``.

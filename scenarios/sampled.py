@@ -14,6 +14,7 @@ from lsbench.core.grid import extrapolated, strides_of
 from lsbench.core.interpolation import lagrange
 from lsbench.core.intrinsics import indices, matrix
 from lsbench.core.jit import inline
+from lsbench.core.level_sets import plain_array
 from lsbench.core.tracer import BLOCK, CompiledFlow
 
 _GHOSTS = 3
@@ -140,7 +141,7 @@ class SampledFlow(CompiledFlow):
             raise InputError(f"give {grid.dim} velocity arrays, one per axis, not {len(velocity)}")
         components = []
         for a, given in enumerate(velocity):
-            values, axes = np.asarray(given, dtype=float), grid.axes
+            values, axes = plain_array(given, "uvw"[a]).astype(float), grid.axes
             staggered = tuple(n + (b == a) for b, n in enumerate(grid.shape))
             if values.shape not in (grid.shape, staggered):
                 raise InputError(
