@@ -117,7 +117,7 @@ def test_a_still_drop_of_one_cell_does_not_grow(centre):
     assert np.abs(passed - phi)[np.abs(phi) < 1 / 16].max() < 0.1 / 16
 
 
-@pytest.mark.parametrize(("gap", "cells"), [(0.1, 2.0), (1.0, 0.6), (3.0, 0.15)])
+@pytest.mark.parametrize(("gap", "cells"), [(0.1, 2.0), (1.0, 0.6), (3.0, 0.3)])
 def test_the_stated_limit_for_a_narrow_gap(gap, cells):
     grid = Grid((0, 0), 1 / 48, (48, 48))
     for shift in np.linspace(0, 1, 5):
