@@ -10,6 +10,7 @@ from annotated_types import MinLen
 
 from lsbench.core import Flow, Grid, InputError, Scenario, Shape
 from lsbench.core.errors import unknown
+from lsbench.core.level_sets import Inside
 from lsbench.core.params import Count, Positive, Vector
 from lsbench.core.scenario import Box, check_box
 from lsbench.scenarios import flows
@@ -101,14 +102,16 @@ def custom(
     fit: bool = True,
     center: Vector | None = None,
     size: Positive | None = None,
-    inside: Literal["dark", "light", "negative", "positive"] | None = None,
+    inside: Inside | None = None,
     axis_order: Literal["xyz", "zyx"] | None = None,
     variable: str | None = None,
     components: list[str] | None = None,
     columns: list[str] | None = None,
+    level: float | None = None,
 ) -> Scenario:
     """The keys are described in ``conf/scenario/custom.yaml``."""
-    hints, notes, files = Hints(inside, axis_order, variable, components, columns), [], _flow_files(flow)
+    hints, files = Hints(inside, axis_order, variable, components, columns, level), _flow_files(flow)
+    notes: list[str] = []
     if files:
         flow, extent = _sampled_flow(files, hints)
         box = box or extent
@@ -119,8 +122,9 @@ def custom(
     elif not isinstance(flow, Flow):
         flow = split_formulas(flow)
     path = Path(shape).expanduser() if isinstance(shape, str) else None
-    columns_are_the_flows = columns is not None and "u" in columns
-    surfaces = read_shape(path, hints._replace(columns=None) if columns_are_the_flows else hints) if path else []
+    if columns is not None and "u" in columns:  # they are the flow's
+        hints = hints._replace(columns=None)
+    surfaces = read_shape(path, hints, lambda sentence: notes.append(f"{path.name}: {sentence}")) if path else []
 
     dim = surfaces[0].dim if surfaces else _dimension(shape, flow, box)
     box = box or [[0.0] * dim, [1.0] * dim]

@@ -1,6 +1,6 @@
 """Putting a file's shape into the box."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -15,7 +15,7 @@ OFFSET, RADIUS = 0.15, 0.28
 clear of the walls through a rotation about the middle."""
 
 
-def spell_point(point: Sequence[float]) -> str:
+def spell_point(point: Iterable[float]) -> str:
     return "(" + ", ".join(f"{x:.6g}" for x in point) + ")"
 
 

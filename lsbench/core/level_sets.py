@@ -34,7 +34,7 @@ class Reading(NamedTuple):
 def plain_array(given: ArrayLike, what: str) -> Array:
     """Real numbers, without converting them. NumPy itself would drop a mask in silence."""
     try:
-        array = np.ma.asanyarray(given)
+        array: Array = np.ma.asanyarray(given)
     except (TypeError, ValueError) as error:
         raise InputError(f"{what} is not an array of numbers: {error}") from None
     if array.dtype.kind not in "fiub":

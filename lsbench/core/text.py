@@ -1,7 +1,9 @@
 """Reading text files as people save them."""
 
 import codecs
+import re
 from pathlib import Path
+from xml.etree import ElementTree
 
 from lsbench.core.errors import InputError
 
@@ -43,3 +45,13 @@ def decode(data: bytes) -> str:
 def read_text(path: Path, most_bytes: int) -> str:
     check_file(path, most_bytes)
     return decode(path.read_bytes())
+
+
+def parse_xml(text: str) -> ElementTree.Element:
+    """The root of decoded XML, whatever encoding it declares."""
+    try:
+        return ElementTree.fromstring(re.sub(r"^\s*<\?xml[^>]*\?>", "", text))
+    except ElementTree.ParseError as error:
+        ends_early = str(error).startswith(("no element found", "unclosed"))
+        cause = "it is truncated, damaged or unfinished: its XML ends early" if ends_early else "it is not valid XML"
+        raise InputError(f"{cause} ({error})") from None

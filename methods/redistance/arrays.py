@@ -23,7 +23,7 @@ def _cell_sides(cell_size: ArrayLike, dim: int) -> Array:
     if sides.shape not in ((), (dim,)):
         raise InputError(f"cell_size must be one number, or one for each of the {dim} axes, not {cell_size!r}")
     if not ((sides > 0) & np.isfinite(sides)).all():
-        raise InputError(f"cell_size must be positive and finite, not {cell_size}")
+        raise InputError(f"cell_size must be positive and finite, not {cell_size!r}")
     return np.broadcast_to(sides, dim)
 
 
@@ -57,7 +57,7 @@ def redistance(
     `InputWarning` unless ``level`` or ``inside`` is given. ``cell_size`` is one number, or one for each axis.
 
     ``hnewton`` is fourth-order accurate within two cells of a smooth interface, and hands its closest points
-    outward; ``hfmm`` is first-order fast marching. A field without an interface gives the box's diagonal, with its sign.
+    outward; ``hfmm`` is first-order fast marching. Without an interface the result is the signed diagonal of the box.
     """
     if method == "particle_newton":
         raise InputError("particle_newton needs a PFM-LS run's particles; an array takes hnewton or hfmm")

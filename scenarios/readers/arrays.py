@@ -1,7 +1,7 @@
-"""Scalar fields in .npy, .npz and .vti files."""
+"""A scalar field from any file that holds one, with the file's own coordinates."""
 
-import zipfile
-from collections.abc import Iterable
+import dataclasses
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import NamedTuple
 
@@ -9,14 +9,131 @@ import numpy as np
 
 from lsbench.core import Array, InputError
 from lsbench.core.errors import unknown
-from lsbench.scenarios.readers.guard import MOST_ARRAY_BYTES, check_count, reading
-from lsbench.scenarios.readers.vti import read_vti
+from lsbench.scenarios.readers import archives, images
+from lsbench.scenarios.readers.archives import Entry, open_archive
+from lsbench.scenarios.readers.axes import ascending, layouts, role_of
+from lsbench.scenarios.readers.fields import Samples
+from lsbench.scenarios.readers.guard import MOST_ARRAY_BYTES, MOST_MESH_BYTES, Tell, check_count, reading, untold
+from lsbench.scenarios.readers.vti import VtiFile
 
-SUFFIXES = (".npy", ".npz", ".vti")
+SUFFIXES = (*archives.SUFFIXES, ".vti")
+
+
+def _choose(names: Iterable[str], variable: str | None, marked: Iterable[str] = ()) -> str:
+    names = list(names)
+    if variable is None:
+        likely = [name for name in names if name.lower().rpartition("/")[2] == "phi"]
+        likely = likely or [name for name in names if name in marked] or names
+    elif not (likely := [name for name in names if variable.lstrip("/") in (name, name.rpartition("/")[2])]):
+        raise unknown("variable", variable, names)
+    if len(likely) != 1:
+        listed = ", ".join(likely[:20]) + ", ..." * (len(likely) > 20)
+        raise InputError(
+            f"choose one of its fields ({listed}) with variable=" if names else "it holds no 2D or 3D scalar field"
+        )
+    return likely[0]
+
+
+def _from_vti(path: Path, variable: str | None, tell: Tell) -> Samples:
+    file = VtiFile(path)
+    name = _choose(file.names, variable, file.active)
+    if variable is None and len(file.names) > 1:
+        tell(f"its array '{name}' is read; variable= picks another")
+    values, origin, spacing = file.array(name)
+    kept = np.flatnonzero(np.array(values.shape) > 1)
+    # Axes that are only swapped or reversed are put in order. Any other turn is kept for whoever places the field.
+    is_square = np.allclose(file.direction, np.round(file.direction), atol=1e-9)
+    frame = np.eye(3) if is_square else file.direction
+    start, steps = np.linalg.solve(frame, origin), np.linalg.solve(frame, file.direction) * spacing
+    along = np.abs(steps).argmax(axis=0)
+    if len(set(along[kept])) < len(kept) or not spacing[kept].all():
+        raise InputError("its Spacing and Direction do not span its axes")
+    values, axes = ascending(
+        values.squeeze(),
+        {"xyz"[along[a]]: start[along[a]] + steps[along[a], a] * np.arange(values.shape[a]) for a in kept},
+    )
+    in_plane = frame[np.ix_(kept, kept)]
+    is_turned = not is_square and np.allclose(in_plane.T @ in_plane, frame[:, kept].T @ frame[:, kept], atol=1e-6)
+    return Samples(values, list(axes.values()), rotation=in_plane if is_turned else None, time=file.time)
+
+
+def _beside(entries: Mapping[str, Entry], name: str) -> dict[str, Entry]:
+    """The other arrays that can describe this one, by their plain names. Those in its own group win."""
+    group = name.rpartition("/")[0]
+    ranked = sorted(entries, key=lambda other: (other.rpartition("/")[0] == group, "/" not in other))
+    return {other.rpartition("/")[2].lower(): entries[other] for other in ranked if other != name}
+
+
+def _described(values: Array, others: Mapping[str, Entry], axis_order: str | None, tell: Tell) -> Samples:
+    """The values with their coordinates: one array an axis, or a spacing and perhaps an origin."""
+
+    def numbers(*names: str) -> Array | None:
+        found = [others[name].load() for name in names if name in others and others[name].dims in ((), (values.ndim,))]
+        return found[0].astype(float) if found and found[0].dtype.kind in "fiu" else None
+
+    time, resolution = (None if (x := numbers(name)) is None or x.ndim else float(x) for name in ("time", "resolution"))
+    known = Samples(values.T if axis_order == "zyx" else values, time=time)
+    coordinates = {
+        r: entry.load() for name, entry in others.items() if (r := role_of(name)) not in (None, "t") and entry.dims
+    }
+    coordinates = {str(role): line for role, line in coordinates.items() if line.size and (line != line.flat[0]).any()}
+    if len(coordinates) >= values.ndim:
+        coordinates = dict(sorted(coordinates.items())[: values.ndim])
+        fits = layouts(values.shape, coordinates, axis_order)
+        if len(fits) > 1:
+            tell(f"taken as indexed [{', '.join(fits[0])}], since its axes have equal lengths; or give axis_order=zyx")
+        values, axes = ascending(values, fits[0])
+        return dataclasses.replace(known, values=values, axes=list(axes.values()))
+    steps = [numbers(f"d{axis}", "dx") for axis in "xyz"[: values.ndim]]
+    spacing = numbers("spacing", "cell_size") if steps[0] is None or steps[0].ndim == 0 else steps[0]
+    if spacing is None and steps[0] is not None:
+        spacing = np.array(steps)
+    if spacing is None:
+        return known
+    if not (np.isfinite(spacing) & (spacing > 0)).all():
+        raise InputError(f"its spacing must be positive, not {spacing}")
+    origin, spacing = numbers("origin"), np.broadcast_to(spacing, values.ndim)
+    # Beside cell_size, as save.fields writes it, the origin is the box's corner. Else it is the first sample.
+    first = (0.0 if origin is None else origin) + spacing / 2 * ("cell_size" in others)
+    lines = [x + h * np.arange(n) for x, h, n in zip(first, spacing, known.values.shape, strict=True)]
+    is_ours = resolution is not None and resolution >= 4 and "cell_size" in others
+    return dataclasses.replace(
+        known, axes=lines, placed=origin is not None, resolution=int(resolution or 0) if is_ours else None
+    )
+
+
+def _from_archive(path: Path, variable: str | None, axis_order: str | None, tell: Tell) -> Samples:
+    with open_archive(path) as entries:
+        fields = [name for name, entry in entries.items() if len(entry.dims) in (2, 3)]
+        if not fields and entries:
+            shapes = ", ".join(f"{name} {entry.shape}" for name, entry in list(entries.items())[:8])
+            raise InputError(f"a field must have 2 or 3 axes, and it holds {shapes}")
+        if variable is None:
+            fields = [name for name in fields if not role_of(name.rpartition("/")[2])] or fields
+        name = _choose(fields, None if path.suffix.lower() == ".npy" else variable)
+        if variable is None and len(fields) > 1:
+            tell(f"its array '{name}' is read; variable= picks another")
+        return _described(entries[name].load(), _beside(entries, name), axis_order, tell)
+
+
+def read_samples(path: Path, variable: str | None, axis_order: str | None, tell: Tell = untold) -> Samples:
+    """``axis_order`` is xyz or zyx, for an array that does not show its own."""
+    suffix = path.suffix.lower()
+    if suffix not in (*SUFFIXES, *images.SUFFIXES):
+        raise InputError(f"{path}: a field must be one of {', '.join((*SUFFIXES, *images.SUFFIXES))}")
+    with reading(path, MOST_ARRAY_BYTES if suffix in SUFFIXES else MOST_MESH_BYTES):
+        if suffix in images.SUFFIXES:
+            return images.read_picture(path, axis_order, tell)
+        if suffix != ".vti":
+            return _from_archive(path, variable, axis_order, tell)
+        samples = _from_vti(path, variable, tell)
+        if axis_order == "zyx" and samples.axes:  # its writer had the axes the wrong way round
+            return dataclasses.replace(samples, values=samples.values.T, axes=samples.axes[::-1])
+        return samples
 
 
 class FieldFile(NamedTuple):
-    """Values indexed [x, y] or [x, y, z], and whatever else the file says about them."""
+    """`Samples` on an even lattice."""
 
     values: Array
     origin: Array | None = None
@@ -24,15 +141,27 @@ class FieldFile(NamedTuple):
     spacing: Array | None = None
     time: float | None = None
     resolution: int | None = None
-    """The resolution of the run that it was sampled from."""
+
+    def samples(self) -> Samples:
+        if self.origin is None or self.spacing is None:
+            return Samples(self.values, time=self.time, resolution=self.resolution)
+        axes = [x + h * np.arange(n) for x, h, n in zip(self.origin, self.spacing, self.values.shape, strict=True)]
+        return Samples(self.values, axes, time=self.time, resolution=self.resolution)
+
+
+def read_field(path: Path, variable: str | None, axis_order: str | None) -> FieldFile:
+    """`read_samples` for a caller who wants finite floats and a mean spacing."""
+    samples = read_samples(path, variable, axis_order)
+    values, axes = np.ascontiguousarray(real(samples.values, f"{path}: the field")), samples.axes
+    if axes is None:
+        return FieldFile(values, time=samples.time)
+    origin, spacing = np.array([(axis[0], np.diff(axis).mean()) for axis in axes]).T
+    return FieldFile(values, origin, spacing, samples.time, samples.resolution)
 
 
 def load_npz(path: Path) -> dict[str, Array]:
-    with zipfile.ZipFile(path) as archive:
-        if sum(member.file_size for member in archive.infolist()) > MOST_ARRAY_BYTES:
-            raise InputError(f"it unpacks to over the limit of {MOST_ARRAY_BYTES >> 30} GiB")
-    with np.load(path, allow_pickle=False) as arrays:
-        return dict(arrays)
+    with archives.open_npz(path) as entries:
+        return {name: entry.load().reshape(entry.shape) for name, entry in entries.items()}
 
 
 def real(values: Array, what: str) -> Array:
@@ -43,41 +172,3 @@ def real(values: Array, what: str) -> Array:
     if bad := values.size - np.count_nonzero(np.isfinite(values)):
         raise InputError(f"{what} has {bad} NaN or infinite values; fill them in")
     return np.array(values, dtype=float)
-
-
-def _choose(names: Iterable[str], variable: str | None) -> str:
-    names = list(names)
-    if variable is not None and variable not in names:
-        raise unknown("variable", variable, names)
-    likely = [name for name in names if name.lower() == "phi"] or names
-    if variable is None and len(likely) != 1:
-        raise InputError(
-            f"choose one of its fields ({', '.join(names)}) with variable=" if names else "it holds no 2D or 3D field"
-        )
-    return likely[0] if variable is None else variable
-
-
-def read_field(path: Path, variable: str | None, axis_order: str | None) -> FieldFile:
-    """``axis_order`` is xyz (the default) or zyx. A .vti file fixes its own."""
-    suffix = path.suffix.lower()
-    if suffix not in SUFFIXES:
-        raise InputError(f"{path}: a field must be one of {', '.join(SUFFIXES)}")
-    with reading(path, MOST_ARRAY_BYTES):
-        if suffix == ".vti":
-            images = read_vti(path)
-            values, origin, spacing = images[_choose(images, variable)]
-            kept = np.array(values.shape) > 1
-            field = FieldFile(values, origin[kept], spacing[kept])
-        elif suffix == ".npz":
-            arrays = load_npz(path)
-            field = FieldFile(arrays[_choose((k for k, v in arrays.items() if v.squeeze().ndim in (2, 3)), variable)])
-            if {"origin", "cell_size", "time", "resolution"} <= set(arrays):  # as save.fields writes it
-                spacing = np.full(len(arrays["origin"]), float(arrays["cell_size"]))
-                first = arrays["origin"] + spacing / 2
-                field = FieldFile(field.values, first, spacing, float(arrays["time"]), int(arrays["resolution"]))
-        else:
-            field = FieldFile(np.load(path, mmap_mode="r", allow_pickle=False))
-        values = real(field.values.squeeze(), "the field")
-        if values.ndim not in (2, 3):
-            raise InputError(f"the field has shape {field.values.shape}, and must have 2 or 3 axes")
-        return field._replace(values=np.ascontiguousarray(values.T if axis_order == "zyx" else values))

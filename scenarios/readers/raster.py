@@ -1,84 +1,72 @@
-"""Shapes on a lattice: image masks and level-set arrays. Both become their zero contour."""
+"""Shapes on a lattice: images, masks, volume fractions and level sets. Each becomes its contour."""
 
 from pathlib import Path
 
 import numpy as np
-from PIL import Image, ImageOps
 from skimage.measure import find_contours, marching_cubes
 
 from lsbench.core import Array, InputError
+from lsbench.core.level_sets import faces
 from lsbench.core.surface import Surface
 from lsbench.scenarios.readers.arrays import FieldFile
+from lsbench.scenarios.readers.fields import Samples
+from lsbench.scenarios.readers.guard import Tell, untold
+from lsbench.scenarios.readers.images import MOST_PIXELS as MOST_PIXELS
+from lsbench.scenarios.readers.images import Picture, read_picture
 from lsbench.scenarios.readers.outline import polygon
-
-MOST_PIXELS = 64_000_000
 
 
 def _contour(phi: Array) -> Surface:
     """The zero set in index coordinates. A shape that reaches the edge is closed half a sample beyond it."""
-    if not (phi < 0).any() or not (phi >= 0).any():
-        raise InputError("the field has no interface: every value has the same sign")
     padded = np.pad(np.abs(phi), 1, mode="edge")
     padded[(slice(1, -1),) * phi.ndim] = phi
-    padded[padded == 0] = 1e-6 * np.abs(phi).mean()
+    scale = np.abs(phi[phi < 0]).max()
+    padded = np.clip(padded, None, 1e12 * scale) / scale  # marching cubes works in single precision
+    padded[padded == 0] = 1e-6
     if phi.ndim == 2:
         return polygon([loop - 1 for loop in find_contours(padded, 0.0)], check=False)
-    vertices, faces, _, _ = marching_cubes(padded / np.abs(padded).max(), 0.0)
-    return Surface(vertices.astype(float) - 1, faces)
+    vertices, triangles, _, _ = marching_cubes(padded, 0.0)
+    return Surface(vertices.astype(float) - 1, triangles)
 
 
-def _border(image: Array) -> Array:
-    return np.concatenate([image[0], image[-1], image[:, 0], image[:, -1]])
+def _located(indices: Array, samples: Samples) -> Array:
+    if samples.axes is None:
+        return indices
+    columns = []
+    for index, axis in zip(indices.T, samples.axes, strict=True):
+        columns.append(np.interp(index, np.arange(-1, len(axis) + 1), np.pad(axis, 1, "reflect", reflect_type="odd")))
+    points = np.stack(columns, axis=1)
+    return points if samples.rotation is None else points @ samples.rotation.T
 
 
-def _coverage(image: Image.Image, inside: str | None) -> Array:
-    """From 0 for the background to 1 for the shape."""
-    alpha = (
-        np.asarray(image.convert("RGBA").getchannel("A"), dtype=np.float32) / 255
-        if image.has_transparency_data
-        else None
-    )
-    grey: Array = np.asarray(
-        image if image.mode.startswith(("I", "F")) else image.convert("RGBA").convert("L"), dtype=np.float32
-    )
-    if alpha is not None:
-        if inside is None and np.mean(_border(alpha) < 0.5) > 0.5 and alpha.max() > 0:
-            return alpha / alpha.max()
-        grey = grey * alpha + (0 if inside == "light" else 255) * (1 - alpha)
-    if np.ptp(grey) == 0:
-        raise InputError("the image is one colour, so it has no interface")
-    light = (grey - grey.min()) / np.ptp(grey)
-    share = float(np.mean(_border(light) > 0.5))
-    if inside is None and 0.3 < share < 0.7:
+def contour_of(samples: Samples, inside: str | None, level: float | None, tell: Tell = untold) -> list[Surface]:
+    """The interface in the file's own coordinates; in samples if it has none."""
+    is_array = not isinstance(samples, Picture)
+    reading = samples.level_set(inside, level)
+    if (
+        is_array
+        and reading.kind == "mask"
+        and inside == "negative"
+        and level is None
+        and (faces(reading.phi) < 0).all()
+    ):
+        reading = samples.level_set(None, None)  # a mask has no negative part, and its background is not the shape
+    if not (reading.phi < 0).any() or not (reading.phi >= 0).any():
+        span = f"{np.nanmin(samples.values):g} to {np.nanmax(samples.values):g}"
+        raise InputError(f"the field has no interface: its values, {span}, were {reading.assumed}; set scenario.level")
+    if inside is None and (faces(reading.phi) < 0).all():
         raise InputError(
-            "its border is half dark and half light; say which is the shape with scenario.inside=dark or light"
+            f"{reading.assumed}, its whole border is inside; "
+            "confirm that or take the other side, with scenario.inside=negative (below) or positive (above)"
         )
-    return light if inside == "light" or (inside is None and share < 0.5) else 1 - light
+    tell(reading.assumed)
+    surface = _contour(reading.phi)
+    return [Surface(_located(surface.vertices, samples), surface.elements)]
 
 
 def read_image(path: Path, inside: str | None) -> list[Surface]:
-    """A mask, in pixels with y up. The background is whatever the border mostly is: transparent, light or dark."""
-    if inside not in (None, "dark", "light"):
-        raise InputError(f"for an image scenario.inside is dark or light, not {inside}")
-    with Image.open(path) as image:
-        if image.width * image.height > MOST_PIXELS:
-            raise InputError(f"{image.width} x {image.height} pixels is over the limit of {MOST_PIXELS:,}")
-        coverage = _coverage(ImageOps.exif_transpose(image), inside)
-    return [_contour(0.5 - coverage[::-1].T.astype(float))]
+    return contour_of(read_picture(path, None, untold), inside, None)
 
 
 def field_surface(field: FieldFile, inside: str | None) -> list[Surface]:
-    """A level set, negative inside unless told otherwise; or an array of 0 and 1, with 1 inside."""
-    if inside not in (None, "negative", "positive"):
-        raise InputError(f"for an array scenario.inside is negative or positive, not {inside}")
-    phi = field.values
-    if phi.min() == 0 and np.isin(phi, (0, phi.max())).all() and phi.max() > 0:
-        phi = phi.max() / 2 - phi
-    elif inside == "positive":
-        phi = -phi
-    surface = _contour(phi)
-    faces = [phi.take(end, axis=a).ravel() for a in range(phi.ndim) for end in (0, -1)]
-    if inside is None and (np.concatenate(faces) < 0).all():
-        raise InputError("its whole border is inside; confirm the sign with scenario.inside=positive or negative")
-    origin = np.zeros(phi.ndim) if field.origin is None else field.origin
-    return [Surface(origin + surface.vertices * (1.0 if field.spacing is None else field.spacing), surface.elements)]
+    return contour_of(field.samples(), inside, None)

@@ -5,15 +5,15 @@ from typing import NamedTuple
 
 from lsbench.core import InputError
 from lsbench.core.surface import Surface
-from lsbench.scenarios.readers import arrays
-from lsbench.scenarios.readers.guard import MOST_ARRAY_BYTES, MOST_MESH_BYTES, MOST_TEXT_BYTES, reading
+from lsbench.scenarios.readers import arrays, images
+from lsbench.scenarios.readers.guard import MOST_ARRAY_BYTES, MOST_MESH_BYTES, MOST_TEXT_BYTES, Tell, reading, untold
 from lsbench.scenarios.readers.mesh import read_mesh
 from lsbench.scenarios.readers.outline import read_outline, read_svg
-from lsbench.scenarios.readers.raster import field_surface, read_image
+from lsbench.scenarios.readers.raster import contour_of
 
 _TEXT = (".csv", ".tsv", ".txt", ".dat", ".xy")
 _MESHES = (".stl", ".obj", ".ply")
-_IMAGES = (".png", ".jpg", ".jpeg", ".bmp", ".gif", ".tif", ".tiff", ".pgm", ".pbm", ".webp")
+_FIELDS = (*images.SUFFIXES, *arrays.SUFFIXES)
 
 
 class Hints(NamedTuple):
@@ -24,20 +24,25 @@ class Hints(NamedTuple):
     variable: str | None = None
     components: list[str] | None = None
     columns: list[str] | None = None
+    level: float | None = None
 
 
-def read_shape(path: Path, hints: Hints) -> list[Surface]:
+def read_shape(path: Path, hints: Hints, tell: Tell = untold) -> list[Surface]:
     """Closed surfaces in the file's own coordinates. The shape is their union."""
     suffix = path.suffix.lower()
-    if suffix in arrays.SUFFIXES:
+    if suffix in _FIELDS:
+        # An image shows its own orientation, so there the key is left to the flow's file.
+        samples = arrays.read_samples(
+            path, hints.variable, None if suffix in images.SUFFIXES else hints.axis_order, tell
+        )
         with reading(path, MOST_ARRAY_BYTES):
-            return field_surface(arrays.read_field(path, hints.variable, hints.axis_order), hints.inside)
-    if suffix in _MESHES + _IMAGES:
+            return contour_of(samples, hints.inside, hints.level, tell)
+    if hints.level is not None:
+        raise InputError(f"scenario.level is for an array or an image, and {path} is neither")
+    if suffix in _MESHES:
         with reading(path, MOST_MESH_BYTES):
-            return read_mesh(path) if suffix in _MESHES else read_image(path, hints.inside)
+            return read_mesh(path)
     with reading(path, MOST_TEXT_BYTES):
         if suffix not in (*_TEXT, ".svg"):
-            raise InputError(
-                f"a shape file ends in one of {' '.join((*_TEXT, '.svg', *_MESHES, *_IMAGES, *arrays.SUFFIXES))}"
-            )
+            raise InputError(f"a shape file ends in one of {' '.join((*_TEXT, '.svg', *_MESHES, *_FIELDS))}")
         return read_svg(path) if suffix == ".svg" else read_outline(path, hints.columns)

@@ -46,7 +46,7 @@ DISKS = {
     "labels": [(D < 0) * np.where(LEFT, 1, 3), (D < 0) * np.where(LEFT, 2, 700)],
     "volume fractions": [
         FRACTIONS,
-        FRACTIONS.astype(np.float32) - 1e-12 * (RADII == RADII.max()),
+        FRACTIONS.astype(np.float32) - 1e-12 * (RADII.max() == RADII),
         FRACTIONS + 1e-3 * NOISE,
         (D < 0) + 1e-14 * NOISE,
         100 * FRACTIONS,
@@ -137,7 +137,7 @@ def test_a_masked_array_is_refused_by_name():
             call()
 
 
-@pytest.mark.parametrize("broken", [RADII == RADII.max(), np.broadcast_to(LEFT, D.shape), NOISE > 1])
+@pytest.mark.parametrize("broken", [RADII.max() == RADII, np.broadcast_to(LEFT, D.shape), NOISE > 1])
 def test_nan_from_a_broken_solver_is_no_band(broken):
     with pytest.raises(InputError, match=f"{broken.sum()} NaN"):
         lsbench.redistance(np.where(broken, np.nan, D))
