@@ -47,11 +47,12 @@ example:
 keys:
   scenario, time        the problem, and each file's time
   label                 the name in the tables (the first file's)
-  axis_order            xyz if indexed [x, y, z], or zyx (xyz)
-  inside                negative or positive (negative)
-  centring              cell, or node for values on the cells' corners (cell, or as a .vti file says)
+  axis_order            xyz if indexed [x, y, z], or zyx (xyz, or as the file shows)
+  level                 the interface's value (0; for fractions, masks and labels, half way)
+  inside                negative for the values below it, or positive (by the kind of field)
+  centring              cell, or node for values on the cells' corners (cell, or as the file says)
   interpolation         cubic or linear (cubic)
-  variable              which array of a .npz or .vti file
+  variable              which array of the file
   resolution            your solver's, if the file samples it more finely
   dt, measure.refine, output_dir   as in a run
 """
@@ -92,7 +93,7 @@ def _parser(command: str | None) -> argparse.ArgumentParser:
         add("--dim", type=int, choices=[2, 3], help="check one dimension only")
     if command == "score":
         parser.epilog = _SCORE_HELP
-        add("overrides", nargs="*", metavar="FILE|key=value", help="a .npy, .npz or .vti file, or a setting")
+        add("overrides", nargs="*", metavar="FILE|key=value", help="an array, .vti or image file, or a setting")
     elif command not in ("list", "report", "compare"):
         add("overrides", nargs="*", metavar="key=value", help="a setting")
     return parser

@@ -43,7 +43,7 @@ class ExternalField(Field):
             sides = " x ".join(f"{side:g}" for side in np.ptp(box, axis=0))
             raise InputError(
                 f"an array of shape {values.shape} at {centring} centring does not fill the {sides} box; "
-                "check scenario=, axis_order= and centring=, and leave out ghost cells"
+                "check scenario=, axis_order= and centring=, and leave out ghost cells or save the coordinates too"
             )
         self.values, self.box, self.centring, self.width = values, box, centring, width
         self.cells = max(values.shape) - (centring == "node")
@@ -76,7 +76,7 @@ class ExternalField(Field):
         if np.mean((self.sample(probes) < 0) != (reference.solution.sample(probes) < 0)) > 0.6:
             found.append("the field fits the exact solution far better with the other sign (inside=)")
         if not (self.values < 0).any() or not (self.values > 0).any():
-            found.append("the field has no interface: every value has the same sign")
+            found.append("the field has no interface: every value is on the same side (level=)")
         elif len(on_interface := reference.surface.vertices[:: len(reference.surface.vertices) // 4000 + 1]):
             misfits = {
                 reading: np.abs(ExternalField(values, self.box, centring, self.width).sample(on_interface)).mean()

@@ -15,15 +15,19 @@ from lsbench.config.job import Job, Setup, run_id_of
 from lsbench.config.overrides import parse
 from lsbench.config.schema import STRICT, explain
 from lsbench.console import print_checkpoints, say, warn
-from lsbench.core import InputError
+from lsbench.core import InputError, Scenario
 from lsbench.core.errors import unknown
+from lsbench.core.level_sets import Inside
 from lsbench.core.sources import digest
-from lsbench.external import Centring, ExternalField, centring_of
+from lsbench.external import Centring, ExternalField
 from lsbench.files import writable_folder
+from lsbench.fitting import fit_to_box
 from lsbench.measuring import Meter
 from lsbench.produce import publish
 from lsbench.runner import Outcome, new_record, preflight
-from lsbench.scenarios.readers.arrays import FieldFile, read_field
+from lsbench.scenarios.readers.arrays import read_samples
+from lsbench.scenarios.readers.fields import Samples
+from lsbench.scenarios.readers.guard import Tell
 from lsbench.store import Store
 
 _RUN_KEYS = ("scenario", "resolution", "dt", "measure", "save", "output_dir")
@@ -33,8 +37,9 @@ class _Options(BaseModel):
     model_config = STRICT
     label: Annotated[str, Field(min_length=1, max_length=80)]
     time: list[Annotated[float, Field(ge=0)]] | None = None
-    axis_order: Literal["xyz", "zyx"] = "xyz"
-    inside: Literal["negative", "positive"] = "negative"
+    axis_order: Literal["xyz", "zyx"] | None = None
+    inside: Inside | None = None
+    level: float | None = None
     centring: Centring | None = None
     interpolation: Literal["cubic", "linear"] = "cubic"
     variable: str | None = None
@@ -64,20 +69,23 @@ def _read_words(words: list[str]) -> tuple[list[Path], _Options, dict[str, Any]]
         raise explain(error) from None
 
 
-def _times(paths: list[Path], files: list[FieldFile], options: _Options) -> list[float]:
+def _times(paths: list[Path], files: list[Samples], options: _Options) -> list[float]:
     times = options.time or [file.time for file in files if file.time is not None]
     if len(times) != len(paths) or len(set(times)) != len(times):
         raise InputError(f"give one time for each of the {len(paths)} files, all different, such as time=6.28,12.56")
     return times
 
 
-def _placed(path: Path, file: FieldFile, setup: Setup, options: _Options) -> ExternalField:
-    box = setup.scenario.box
-    values = file.values if options.inside == "negative" else -file.values
+def _placed(path: Path, file: Samples, scenario: Scenario, options: _Options, tell: Tell) -> ExternalField:
+    box, width = scenario.box, 4 if options.interpolation == "cubic" else 2
+    if file.resolution:  # saved by a run, whose grid rounds the box up to whole cells
+        grid = scenario.grid(file.resolution)
+        box = [grid.origin, grid.upper]
     try:
-        return ExternalField(
-            values, box, options.centring or centring_of(file, box), 4 if options.interpolation == "cubic" else 2
-        )
+        reading = file.level_set(options.inside, options.level)
+        tell(reading.assumed)
+        phi, centring = fit_to_box(dataclasses.replace(file, values=reading.phi), box, options.centring, width, tell)
+        return ExternalField(phi, box, centring, width)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
@@ -95,8 +103,12 @@ def main(arguments: Namespace) -> int:
 
     scenarios: dict[str, Any] = {}
     setup = setup_for()
-    files = [read_field(path, options.variable, options.axis_order) for path in paths]
-    fields = [_placed(path, file, setup, options) for path, file in zip(paths, files, strict=True)]
+    notes, files, fields = [], [], []
+    for path in paths:
+        told: list[str] = []
+        files.append(read_samples(path, options.variable, options.axis_order, told.append))
+        fields.append(_placed(path, files[-1], setup.scenario, options, told.append))
+        notes += [f"{path.name}: {sentence}" for sentence in told]
     steps = [setup.schedule.step_at(time) for time in _times(paths, files, options)]
     setup = setup_for(resolution=files[0].resolution or fields[0].cells, steps=max(steps))
     preflight(setup)
@@ -113,6 +125,9 @@ def main(arguments: Namespace) -> int:
         inputs=setup.inputs | {str(path.resolve()): digest([path]) for path in paths},
         saved=["pictures"] if setup.settings.save.pictures else [],
     )
+    record.notes += notes
+    for note in record.notes:
+        say(note)
     outcome, meter = Outcome(record), Meter(setup.scenario, setup.grid, setup.settings.measure)
     for step, path, field in sorted(zip(steps, paths, fields, strict=True), key=lambda entry: entry[0]):
         field.grid = setup.grid
