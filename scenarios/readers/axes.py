@@ -1,4 +1,4 @@
-"""Which of a file's arrays are coordinates, and which axis of a field each belongs to."""
+"""Which of a file's names are coordinates or velocities, and which axis of a field each belongs to."""
 
 import itertools
 import re
@@ -24,6 +24,21 @@ def role_of(name: object) -> str | None:
         spelled = rf"|{role}|{role}{role}|{role}[\W_]?{_PLACE}|{_PLACE}[\W_]?(?:{role}|{number})" * (role != "t")
         if re.fullmatch(others + spelled, text):
             return role
+    return None
+
+
+def component_of(name: object) -> str | None:
+    """``u``, ``v`` or ``w``, if a name says so: ``uwnd``, ``Vx``, ``x-velocity``, ``U:0``."""
+    text = str(name).lower()
+    for number, (letter, axis, index) in enumerate(zip("uvw", "xyz", "ijk", strict=True)):
+        speed = r"(?:vel|velocity|wind|current)"
+        forms = (
+            rf"{letter}(?:wnd|o|a|10|gos|grd|[\W_]?comp(?:onent)?)?",
+            rf"[uv][\W_]?{axis}|u[:_]{number}|water_{letter}",
+            rf"[{letter}{axis}][\W_]?{speed}|{speed}[\W_]?[{letter}{axis}{index}{number}]",
+        )
+        if re.fullmatch("|".join(forms), text):
+            return letter
     return None
 
 

@@ -1,122 +1,101 @@
-"""2D outlines: point lists, airfoil files and SVG."""
+"""2D outlines: lists of points, and airfoil files."""
 
-import io
-import re
 from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
+import shapely
 
 from lsbench.core import Array, InputError
-from lsbench.core.errors import require
-from lsbench.core.jit import inline, kernel
 from lsbench.core.surface import Surface
-from lsbench.core.text import decode
-from lsbench.scenarios.readers.table import pick_columns, read_table
+from lsbench.scenarios.readers import regions
+from lsbench.scenarios.readers.guard import Tell, untold
+from lsbench.scenarios.readers.loops import find_loops
+from lsbench.scenarios.readers.svg import read_svg as read_svg
+from lsbench.scenarios.readers.table import Table, load_table, pick_columns
 
-_POINTS_PER_CURVE = 48
+_LOOP_COLUMNS = ("loop", "ring", "part", "polygon", "contour", "element", "id")
 
-
-@inline
-def _side(a: Array, b: Array, p: Array) -> int:
-    """Which side of the line ab the point is on; 0 if rounding could decide it."""
-    left, right = (b[0] - a[0]) * (p[1] - a[1]), (b[1] - a[1]) * (p[0] - a[0])
-    return 0 if abs(left - right) <= 1e-12 * (abs(left) + abs(right)) else (1 if left > right else -1)
-
-
-@kernel
-def _first_crossing(segments: Array) -> int:
-    """A segment that crosses another, or -1. They come sorted by their left end."""
-    for i in range(len(segments)):
-        a, b = segments[i, 0], segments[i, 1]
-        for j in range(i + 1, len(segments)):
-            c, d = segments[j, 0], segments[j, 1]
-            if min(c[0], d[0]) > max(a[0], b[0]):
-                break
-            if _side(a, b, c) * _side(a, b, d) < 0 and _side(c, d, a) * _side(c, d, b) < 0:
-                return i
-    return -1
+_SLIGHT = 1e-3
+"""Rounding can make the sides of a sharp edge swap over. Lobes of up to this share of the area are left out."""
 
 
-def polygon(loops: Sequence[Array], check: bool = True) -> Surface:
-    """Closed loops, in either winding, as one surface. A loop inside another is a hole."""
-    loops = [loop[(loop != np.roll(loop, 1, axis=0)).any(axis=1)] for loop in loops]
-    loops = [loop for loop in loops if len(loop) >= 3]
-    if not loops:
-        raise InputError("an outline needs at least 3 distinct points")
-    vertices = np.concatenate(loops).astype(float)
-    if not np.isfinite(vertices).all():
+def _enclosed(loop: Array, tell: Tell) -> regions.Region:
+    """A loop may touch itself, but one that crosses itself has its points out of order."""
+    if (simple := shapely.Polygon(loop)).is_valid:
+        return simple
+    pieces, numbers = regions.windings([loop])
+    areas = shapely.area(pieces)
+    main = numbers == (1 if areas @ numbers >= 0 else -1)
+    if (lobes := ~main & (numbers != 0)).any():
+        where = shapely.shortest_line(pieces[lobes][0], shapely.union_all(pieces[main])) or pieces[lobes][0]
+        edges = shapely.linestrings(np.stack([loop, np.roll(loop, -1, axis=0)], axis=1))
+        x, y = loop[shapely.distance(edges, where).argmin()]
+        crossing = f"the outline crosses itself on the edge from ({x:g}, {y:g})"
+        if areas[lobes].sum() > _SLIGHT * areas[main].sum():
+            raise InputError(f"{crossing}; list its points in order, or fill it as it is with scenario.fill=evenodd")
+        tell(f"{crossing}, and the tiny lobe is left out")
+    return regions.areas_of(shapely.union_all(pieces[main]))
+
+
+def polygon(loops: Sequence[Array], check: bool = True, fill: str | None = None, tell: Tell = untold) -> Surface:
+    """Closed loops, in either winding, as one surface. A loop inside another is a hole, and overlaps are united.
+
+    Without ``check`` they are known to be apart.
+    """
+    if not all(np.isfinite(loop).all() for loop in loops):
         raise InputError("the outline has NaN or infinite coordinates")
-    if np.linalg.matrix_rank(vertices - vertices.mean(axis=0)) < 2:
+    kept = regions.distinct(loops)
+    if not kept:
+        raise InputError("an outline needs at least 3 distinct points")
+    surface = regions.loops_surface(kept)
+    if not check:
+        return surface
+    if np.abs(surface.vertices).max() > 1e100:
+        raise InputError("the outline has coordinates over the limit of 1e100")
+    if np.linalg.matrix_rank(surface.vertices - surface.vertices.mean(axis=0)) < 2:
         raise InputError("the outline's points lie on one line, and enclose nothing")
-    ends = np.cumsum([len(loop) for loop in loops])
-    following = np.arange(1, len(vertices) + 1)
-    following[ends - 1] = ends - np.diff(ends, prepend=0)
-    elements = np.c_[np.arange(len(vertices)), following]
-    if check:
-        # The slight warp turns a crossing exactly at a vertex into an ordinary one.
-        unit = (vertices - vertices.min(axis=0)) / np.ptp(vertices, axis=0).max()
-        segments = (unit + 1e-11 * np.random.default_rng(0).random(unit.shape))[elements]
-        order = np.argsort(segments[:, :, 0].min(axis=1))
-        if (crossing := _first_crossing(segments[order])) >= 0:
-            x, y = vertices[order[crossing]]
-            raise InputError(f"the outline crosses itself on the edge from ({x:g}, {y:g}); list its points in order")
-    return Surface(vertices, elements)
+    if short := len(loops) - len(kept):
+        tell(f"{short} of its loops have fewer than 3 points, and are left out")
+    if shapely.MultiLineString([np.vstack([loop, loop[:1]]) for loop in kept]).is_simple:
+        return surface
+    region = regions.filled(kept, fill) if fill else regions.nested([_enclosed(loop, tell) for loop in kept])
+    if region.is_empty:
+        raise InputError("the outline goes back over itself, and encloses nothing")
+    return regions.boundary(region)
 
 
-def _coordinates(path: Path, columns: list[str] | None) -> Array:
-    table = read_table(path, titled=path.suffix.lower() == ".dat")
-    if (named := pick_columns(table, columns)) is not None:
-        if not {"x", "y"} <= set(named):
-            raise InputError("scenario.columns must name x and y")
-        if "z" in named and np.ptp(named["z"]) > 0:
+def _varies(column: Array) -> bool:
+    return len(np.unique(column[~np.isnan(column)])) > 1
+
+
+def _coordinates(table: Table, columns: list[str] | None) -> tuple[Array, Array | None]:
+    """The points, and each one's loop if a column tells."""
+    named = pick_columns(table, columns)
+    if named is None:
+        if table.values.shape[1] not in (2, 3) or (table.values.shape[1] == 3 and _varies(table.values[:, 2])):
+            raise InputError(
+                f"it has {table.values.shape[1]} columns and no header naming x and y; give scenario.columns=[x,y,_]"
+            )
+        return table.values[:, :2], None
+    axes = [named[axis] for axis in "xyz" if axis in named]
+    if len(axes) < 2:
+        raise InputError("scenario.columns must name x and y")
+    if len(axes) == 3:
+        varying = [axis for axis in axes if _varies(axis)]
+        if len(varying) == 3:
             raise InputError("z varies, and an outline is flat; a 3D shape must be a mesh")
-        return np.c_[named["x"], named["y"]]
-    values = table.values
-    if values.shape[1] == 3 and np.ptp(values[:, 2]) == 0:
-        return values[:, :2]
-    if values.shape[1] != 2:
-        raise InputError(
-            f"it has {values.shape[1]} columns and no header naming x and y; give scenario.columns=[x,y,_]"
-        )
-    return values
+        axes = varying if len(varying) == 2 else axes[:2]
+    labels = [named[name] for name in _LOOP_COLUMNS if name in named]
+    grouping = [label for label in labels if 1 < len(np.unique(label)) <= len(label) / 3]
+    return np.stack(axes, axis=1), np.unique(np.stack(grouping, axis=1), axis=0, return_inverse=True)[
+        1
+    ].ravel() if grouping else None
 
 
-def read_outline(path: Path, columns: list[str] | None) -> list[Surface]:
-    """A list of points. A point that repeats a loop's first closes it, and the next begins another."""
-    points = _coordinates(path, columns)
-    upper, lower = points[0]
-    if min(upper, lower) >= 2 and upper + lower == len(points) - 1 and np.abs(points[1:]).max() < min(upper, lower):
-        # Lednicer's airfoil format: two counts, then both sides from the leading edge.
-        points = np.vstack([points[1 : 1 + int(upper)][::-1], points[1 + int(upper) :]])
-    loops, start, tolerance = [], 0, 1e-12 * np.abs(points).max()
-    while start < len(points):
-        repeats = np.flatnonzero(np.abs(points[start + 3 :] - points[start]).max(axis=1) <= tolerance)
-        end = start + 3 + repeats[0] if len(repeats) else len(points)
-        loops.append(points[start:end])
-        start = end + 1
-    return [polygon(loops)]
-
-
-def read_svg(path: Path) -> list[Surface]:
-    """One surface for each drawn element, with y up. Strokes and text are ignored; subpaths fill even-odd."""
-    svg = require("svgelements", "svg", "reading SVG")
-    text = re.sub(r"^\s*<\?xml[^>]*\?>", "", decode(path.read_bytes())).lstrip()
-    elements = [e for e in svg.SVG.parse(io.StringIO(text), on_error="raise").elements() if isinstance(e, svg.Shape)]
-    if len(elements) > 1 and isinstance(elements[0], svg.Rect) and elements[0].fill == "white":
-        del elements[0]  # the page's background
-    surfaces = []
-    for element in elements:
-        loops: list[list[Array]] = []
-        for segment in abs(svg.Path(element)):
-            if isinstance(segment, svg.Move) or not loops:
-                loops.append([])
-            straight = isinstance(segment, svg.Move | svg.Line | svg.Close)
-            steps = np.linspace(0, 1, _POINTS_PER_CURVE + 1)[1:]
-            loops[-1].append(np.array([tuple(segment.end)]) if straight else np.asarray(segment.npoint(steps)))
-        closed = [np.round(np.concatenate(loop), 9) * (1, -1) for loop in loops]
-        if closed := [loop for loop in closed if len(np.unique(loop, axis=0)) >= 3]:
-            surfaces.append(polygon(closed))
-    if not surfaces:
-        raise InputError("it draws no closed shape; convert text and strokes to paths")
-    return surfaces
+def read_outline(path: Path, columns: list[str] | None, fill: str | None = None, tell: Tell = untold) -> list[Surface]:
+    """A list of points, in one loop or several."""
+    table = load_table(path, titled=path.suffix.lower() == ".dat", tell=tell)
+    points, labels = _coordinates(table, columns)
+    with np.errstate(over="ignore", invalid="ignore"):
+        return [polygon(find_loops(points, table.breaks, labels, tell), fill=fill, tell=tell)]

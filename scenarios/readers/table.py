@@ -1,9 +1,10 @@
-"""Columns of numbers in a text file, in whatever dialect it was saved."""
+"""Columns of numbers in a text file, in whatever dialect it was saved, and with whatever is written around them."""
 
 import csv
 import re
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
@@ -11,34 +12,61 @@ import numpy as np
 
 from lsbench.core import Array, InputError
 from lsbench.core.text import decode
+from lsbench.scenarios.readers.guard import Tell, untold
+from lsbench.scenarios.readers.headers import Header, find_header
 
 _REMARK = r"#(?!N/A|VALUE!|DIV/0!|REF!|NUM!|NAME\?)"  # but not a spreadsheet's error
 _COMMENT = re.compile(rf"\s*\"?({_REMARK}|%|//|!)")
-_BROKEN_NUMBER = re.compile(r"|-+|\?|n/?a|null|none|#.*|\W*\d.*", re.IGNORECASE)
-_NUMERIC = re.compile(r"[\s\d.,;|eEdD+\-\"']*\d[\s\d.,;|eEdD+\-\"']*")
+_ABSENT = re.compile(r"|-+|\?|n/?a|null|none|#.*", re.IGNORECASE)
+_MISTYPED = re.compile(r"\W*\d.*")
+_NUMERIC = re.compile(r"(?=\D*\d)[\s\d.,;|eEdD+\-\"']*")
 _FORTRAN = str.maketrans("dD", "eE")
-
-_Row = tuple[int, list[str]]
-"""A line's number and fields."""
 
 
 class NumberTable(NamedTuple):
     names: list[str] | None
-    """The header, in lower case and without units, if there is one."""
+    """The header, in lower case and without units, if it names x and y."""
     values: Array
 
 
-def _splitter(lines: list[str]) -> Callable[[str], list[str]]:
-    """How to cut a line into fields, judged by rows of data."""
-    sample = "\n".join(lines[:500])
-    delimiter = next((mark for mark in ";|" if mark in sample), None)
-    spaced = re.search(r"[\d.][ \t]+[-+.]?\d", sample)  # numbers with only blanks between: any comma is decimal
-    if delimiter is None and "," in sample and not spaced and '"\t"' not in sample:
-        delimiter = ","
+@dataclass(frozen=True)
+class Table:
+    values: Array
+    header: Header | None
+    breaks: list[int]
+    """The rows that follow a blank line, a comment or a line of text."""
+
+    @property
+    def names(self) -> list[str] | None:
+        """The header's names, if it has two coordinates among them."""
+        return self.header.names if self.header and len({"x", "y", "z"} & set(self.header.names)) >= 2 else None
+
+
+class _Line(NamedTuple):
+    number: int
+    fields: list[str]
+    values: list[float | None]
+    empty: int
+    """How many empty fields follow the last."""
+
+
+def _delimiter(lines: list[str]) -> str | None:
+    """What most rows of data have between their fields; None for blanks."""
+
+    def mostly(pattern: str) -> bool:
+        return 2 * sum(bool(re.search(pattern, line)) for line in lines) > len(lines)
+
+    if mark := next((mark for mark in ";|" if mostly(re.escape(mark))), None):
+        return mark
+    # Between numbers with only blanks between them, any comma is decimal.
+    return "," if mostly(",") and not mostly(r'[\d.][ \t]+[-+.]?\d|"\t"') else None
+
+
+def _splitter(delimiter: str | None) -> Callable[[str], list[str]]:
     if delimiter is None:
         return lambda line: line.replace('"', " ").split()
     return lambda line: [
-        field.strip() for field in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+        field.strip() for field in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
     ]
 
 
@@ -49,73 +77,168 @@ def _number(field: str) -> float | None:
         return None
 
 
-def _header(line: str, width: int) -> list[str] | None:
-    """The column names in a line, if it has as many as the table has columns."""
-    line = re.sub(r"\[.*?\]|\(.*?\)|^\W*(variables\s*=)?", " ", line.lower())
-    for separator in (r"[,;|\t]", r"[\s,;|]+"):
-        names = [name.strip(" \"'") for name in re.split(separator, line.strip())]
-        names = [re.split(r"[\s/]", name)[0] for name in names if name]
-        if len(names) in (width, width - 1):
-            return ["index"] * (width - len(names)) + names if len(names) == width or "x" in names else None
-    return None
+def _count(line: _Line) -> int:
+    return len(line.values) - line.values.count(None)
 
 
-def _rows(body: list[tuple[int, str]]) -> list[_Row]:
-    """The lines as fields, without the empty columns that a spreadsheet leaves on either side."""
+def _lines(body: list[tuple[int, str]]) -> tuple[list[_Line], bool]:
+    """The lines as fields, without a spreadsheet's empty columns on either side; and whether they have a delimiter."""
     numeric = [line for _, line in body if _NUMERIC.fullmatch(line)]
-    split = _splitter(numeric or [re.sub(r'"[^"]*[^\W\d][^"]*"', "a", line) for _, line in body[-3:]])
+    middle = body[max(len(body) // 2 - 2, 0) :][:5]
+    worded = [re.sub(r'"[^"]*"', lambda m: "a" if re.search(r"[^\W\d]", m[0]) else m[0], line) for _, line in middle]
+    delimiter = _delimiter(numeric[:500] if len(numeric) > len(body) // 10 else worded)
+    split = _splitter(delimiter)
     rows = [(n, split(line)) for n, line in body]
-    margin = min((next((i for i, field in enumerate(fields) if field), 0) for _, fields in rows[-3:]), default=0)
-    for _, fields in rows:
-        del fields[:margin]
+    margin = min(
+        (next((i for i, field in enumerate(split(line)) if field), 0) for line in numeric[-3:] or worded), default=0
+    )
+    lines = []
+    for n, fields in rows:
+        fields, empty = fields[margin:] if not any(fields[:margin]) else fields, 0
         while fields and not fields[-1]:
             fields.pop()
-    return [row for row in rows if row[1]]
+            empty += 1
+        lines.append(_Line(n, fields, [_number(field) for field in fields], empty))
+    return [line for line in lines if line.fields], delimiter is not None
 
 
-def _is_data(fields: list[str]) -> bool:
-    """Whether a line is a row of the table, sound or not, rather than a title or a header."""
-    numbers = [_number(field) is not None for field in fields]
-    broken = [bool(_BROKEN_NUMBER.fullmatch(field)) for field in fields]
-    return len(fields) > 1 and any(numbers) and (numbers[0] or sum(numbers) > 1 or all(broken))
+class _Layout:
+    """What the table's rows look like, and so what any other line is."""
+
+    def __init__(self, lines: Sequence[_Line], delimited: bool, gaps: bool) -> None:
+        rich = [line for line in lines if _count(line) >= 2]
+        if not rich:
+            raise InputError("there are no rows of two or more numbers")
+        widths = Counter(len(line.fields) for line in rich if _count(line) > len(line.fields) - 2) or Counter(
+            len(line.fields) for line in rich
+        )
+        common = [width for width, count in widths.items() if 10 * count >= widths.total()]
+        self.width = max(common) if gaps and delimited and common else widths.most_common(1)[0][0]
+        sample = [line.values for line in rich if len(line.fields) == self.width]
+        least = 1 if gaps else len(sample) / 10
+        self.kept = [k for k in range(self.width) if sum(values[k] is not None for values in sample) >= least]
+        self.delimited, self.gaps = delimited, gaps
+
+    def row(self, line: _Line) -> list[float | None] | None:
+        """A sound row's numbers."""
+        fields, values = line.fields, line.values
+        if self.gaps and _count(line) >= 2 and len(fields) <= self.width <= len(fields) + line.empty:
+            padded = [*fields, *[""] * (self.width - len(fields))]
+            fields, values = padded, [np.nan if _ABSENT.fullmatch(field) else _number(field) for field in padded]
+        if len(fields) != self.width:
+            return None
+        numbers = [values[k] for k in self.kept]
+        return None if None in numbers else numbers
+
+    def is_damaged(self, line: _Line) -> bool:
+        """Whether a line beside the rows is more likely one of them than a title, a count or a note."""
+        if _count(line) == len(line.fields):
+            are_counts = all(value is not None and value.is_integer() for value in line.values)
+            return not (are_counts or (len(line.fields) >= self.width + 2 and not self.delimited))
+        if len(line.fields) > self.width:
+            return all(line.values[k] is not None for k in self.kept)
+        if len(line.fields) < self.width or not _count(line):
+            return _count(line) >= 2 or (len(line.fields) == self.width and all(map(_ABSENT.fullmatch, line.fields)))
+        words = [field for field, value in zip(line.fields, line.values, strict=True) if value is None]
+        return (
+            _count(line) > 1
+            or line.values[0] is not None
+            or all(_ABSENT.fullmatch(w) or _MISTYPED.fullmatch(w) for w in words)
+        )
+
+    def complaint(self, line: _Line, is_last: bool) -> InputError:
+        if len(line.fields) != self.width:
+            hint = "; is the file truncated?" * (is_last and len(line.fields) < self.width)
+            return InputError(
+                f"line {line.number} has {len(line.fields)} values where the others have {self.width}{hint}"
+            )
+        field = next(line.fields[k] for k in self.kept if line.values[k] is None)
+        return InputError(f"line {line.number}: '{field[:40]}' is not a number")
+
+
+def _extent(lines: Sequence[_Line], rows: Sequence[object]) -> tuple[int, int]:
+    """The first and the last row. One or two that come after prose, at the very end, are part of the prose."""
+    sound = [i for i, row in enumerate(rows) if row is not None]
+    if not sound:
+        raise InputError("there are no rows of two or more numbers")
+    prose = [
+        i for i, line in enumerate(lines) if sound[0] < i < sound[-1] and line.values[0] is None and rows[i] is None
+    ]
+    for i in reversed(prose):
+        if len(sound) >= 6 and sound[-3] < i < sound[-1] and not _count(lines[i]):
+            while sound[-1] > i:
+                sound.pop()
+    return sound[0], sound[-1]
+
+
+def _check_between(lines: Sequence[_Line], rows: Sequence[object], layout: _Layout) -> None:
+    """Among the rows there may be a line of text, or the count of the rows that follow. Nothing else is skipped."""
+    for i, line in enumerate(lines):
+        if rows[i] is not None:
+            continue
+        following = next((k for k in range(i + 1, len(rows)) if rows[k] is None), len(rows)) - i - 1
+        is_count = len(line.fields) == 1 and line.values[0] in (following, following - 1) and following >= 3
+        is_label = line.values[0] is None and (
+            len(line.fields) != layout.width or not _count(line) or (not layout.delimited and line.fields[-1].isdigit())
+        )
+        if not is_count and (
+            not is_label or layout.is_damaged(line) or _MISTYPED.fullmatch(line.fields[0] * (line.fields[0][:1] != ">"))
+        ):
+            raise layout.complaint(line, False)
+
+
+def load_table(path: Path, titled: bool = False, gaps: bool = False, tell: Tell = untold) -> Table:
+    """Comments, columns of text and the lines around the numbers are skipped.
+
+    If ``titled``, the first line may be any name. With ``gaps``, an empty field or N/A is NaN.
+    """
+    text = decode(path.read_bytes()).replace("\u2212", "-")
+    if "\0" in text:
+        raise InputError("it is a binary file, not text")
+    numbered = [(n, line) for n, line in enumerate(text.split("\n"), 1) if line.strip(' \t,;|"')]
+    lines, delimited = _lines(
+        [(n, re.split(rf"\s{_REMARK}", line)[0]) for n, line in numbered if not _COMMENT.match(line)]
+    )
+    if titled and lines and None in lines[0].values:
+        del lines[0]
+    layout = _Layout(lines, delimited, gaps)
+    rows = [layout.row(line) for line in lines]
+    first, last = _extent(lines, rows)
+    start, end = lines[first].number, lines[last].number
+
+    above = [line for n, line in numbered if n < start]
+    header = find_header(above, layout.width)
+    if first:
+        before = lines[first - 1]
+        under_header = header is not None and "x" in header.names and above[-2:-1] == [header.text] and _count(before)
+        if (under_header and len(before.fields) == layout.width) or (
+            before.number == start - 1 and layout.is_damaged(before)
+        ):
+            raise layout.complaint(before, False)
+    _check_between(lines[first : last + 1], rows[first : last + 1], layout)
+    if after := lines[last + 1 : last + 2]:
+        is_cut = _count(after[0]) == len(after[0].fields)
+        if is_cut or (after[0].number == end + 1 and layout.is_damaged(after[0])):
+            raise layout.complaint(after[0], last + 2 == len(lines))
+        tell(f"the numbers end at line {end}, and the rest is taken as notes")
+    for line in [line for line in lines[:first] if _count(line) == len(line.fields)][:3]:
+        tell(f"line {line.number} is taken as a header")
+
+    sound = [line for line, row in zip(lines[: last + 1], rows, strict=False) if row is not None]
+    if all(any(mark in line.fields[k] for line in sound for k in layout.kept if k < len(line.fields)) for mark in ".,"):
+        raise InputError("numbers use both '.' and ','; save it with one decimal mark and no thousands separator")
+    if header is not None:
+        header = Header([header.names[k] for k in layout.kept], [header.units[k] for k in layout.kept], header.text)
+    breaks = (np.flatnonzero(np.diff([line.number for line in sound]) > 1) + 1).tolist()
+    return Table(np.array([row for row in rows[: last + 1] if row is not None], dtype=float), header, breaks)
 
 
 def read_table(path: Path, titled: bool = False) -> NumberTable:
-    """Comments, blank lines, lines above the numbers and columns of text are skipped; if ``titled``, a name too."""
-    text = decode(path.read_bytes()).replace("\u2212", "-")
-    numbered = [(n, line) for n, line in enumerate(text.split("\n"), 1) if line.strip(' \t,;|"')]
-    rows = _rows([(n, re.split(rf"\s{_REMARK}", line)[0]) for n, line in numbered if not _COMMENT.match(line)])
-    if titled and rows and None in map(_number, rows[0][1]):
-        del rows[0]
-    first = next((i for i, (_, fields) in enumerate(rows) if _is_data(fields)), len(rows))
-    if (
-        first > 1
-        and "x" in map(str.lower, rows[first - 2][1])
-        and any(_number(f) is not None for f in rows[first - 1][1])
-    ):
-        first -= 1  # right under the header it is a damaged row, not a title
-    rows = rows[first:]
-    if not rows:
-        raise InputError("there are no rows of two or more numbers")
-    width = Counter(len(fields) for _, fields in rows).most_common(1)[0][0]
-    sample = [fields for _, fields in rows[:100] if len(fields) == width]
-    kept = [k for k in range(width) if any(_number(fields[k]) is not None for fields in sample)]
-    values = np.empty((len(rows), len(kept)))
-    for i, (n, fields) in enumerate(rows):
-        if len(fields) != width:
-            raise InputError(f"line {n} has {len(fields)} values where the others have {width}; is the file truncated?")
-        numbers = [_number(fields[k]) for k in kept]
-        if None in numbers:
-            raise InputError(f"line {n}: '{fields[kept[numbers.index(None)]][:40]}' is not a number")
-        values[i] = numbers
-    if all(any(mark in fields[k] for _, fields in rows for k in kept) for mark in ".,"):
-        raise InputError("numbers use both '.' and ','; save it with one decimal mark and no thousands separator")
-    above = [line for n, line in numbered if n < rows[0][0]]
-    headers = [names for line in above if (names := _header(line, width)) and {"x", "y"} <= set(names)]
-    return NumberTable([headers[-1][k] for k in kept] if headers else None, values)
+    table = load_table(path, titled)
+    return NumberTable(table.names, table.values)
 
 
-def pick_columns(table: NumberTable, columns: list[str] | None) -> dict[str, Array] | None:
+def pick_columns(table: Table | NumberTable, columns: list[str] | None) -> dict[str, Array] | None:
     """The columns by name, from ``scenario.columns`` or the header; None if neither is there."""
     names = [name.lower() for name in columns] if columns else table.names
     if names is not None and len(names) != table.values.shape[1]:
