@@ -8,8 +8,9 @@ from lsbench.core.surface import Surface
 from lsbench.scenarios.readers import arrays, images
 from lsbench.scenarios.readers.guard import MOST_ARRAY_BYTES, MOST_MESH_BYTES, MOST_TEXT_BYTES, Tell, reading, untold
 from lsbench.scenarios.readers.mesh import read_mesh
-from lsbench.scenarios.readers.outline import read_outline, read_svg
+from lsbench.scenarios.readers.outline import read_outline
 from lsbench.scenarios.readers.raster import contour_of
+from lsbench.scenarios.readers.svg import read_svg
 
 _TEXT = (".csv", ".tsv", ".txt", ".dat", ".xy")
 _MESHES = (".stl", ".obj", ".ply")
@@ -25,6 +26,9 @@ class Hints(NamedTuple):
     components: list[str] | None = None
     columns: list[str] | None = None
     level: float | None = None
+    fill: str | None = None
+    missing: str | None = None
+    units: bool = True
 
 
 def read_shape(path: Path, hints: Hints, tell: Tell = untold) -> list[Surface]:
@@ -41,8 +45,12 @@ def read_shape(path: Path, hints: Hints, tell: Tell = untold) -> list[Surface]:
         raise InputError(f"scenario.level is for an array or an image, and {path} is neither")
     if suffix in _MESHES:
         with reading(path, MOST_MESH_BYTES):
-            return read_mesh(path)
+            return read_mesh(path, hints.fill, tell)
     with reading(path, MOST_TEXT_BYTES):
         if suffix not in (*_TEXT, ".svg"):
             raise InputError(f"a shape file ends in one of {' '.join((*_TEXT, '.svg', *_MESHES, *_FIELDS))}")
-        return read_svg(path) if suffix == ".svg" else read_outline(path, hints.columns)
+        return (
+            read_svg(path, hints.fill, tell)
+            if suffix == ".svg"
+            else read_outline(path, hints.columns, hints.fill, tell)
+        )

@@ -84,7 +84,7 @@ def test_both_airfoil_formats(tmp_path):
 
 
 def test_svg_is_upright_with_holes_and_overlaps(tmp_path):
-    body = '<path d="M0 0h10v30h20v10h-30z M2 2h4v4h-4z"/><circle cx="25" cy="35" r="3"/>'
+    body = '<path d="M0 0h10v30h20v10h-30z M2 2v4h4v-4z"/><circle cx="25" cy="35" r="3"/>'
     path = save(tmp_path, "a.svg", f'<?xml version="1.0"?><svg xmlns="http://www.w3.org/2000/svg">{body}</svg>')
     assert start_volume(path, size=0.4) == pytest.approx((600 - 16) * 1e-4, rel=2e-3)
     foot, beside_top = custom(path, center=[0.5, 0.5], size=0.4).shape.phi(np.array([[0.6, 0.35], [0.6, 0.65]]))

@@ -1,0 +1,17 @@
+"""SVG drawings. The shape is what a viewer fills, on white paper."""
+
+from pathlib import Path
+
+from lsbench.core.errors import require
+from lsbench.core.surface import Surface
+from lsbench.core.text import decode, parse_xml
+from lsbench.scenarios.readers.guard import Tell, untold
+
+
+def read_svg(path: Path, fill: str | None = None, tell: Tell = untold) -> list[Surface]:
+    """The painted region's outline, in pixels with y up. ``fill`` replaces the drawing's own fill rules."""
+    for module in ("svgelements", "cssselect2", "tinycss2"):
+        require(module, "svg", "reading SVG")
+    from lsbench.scenarios.readers.svg.painting import painted_outline
+
+    return [painted_outline(parse_xml(decode(path.read_bytes())), fill, tell)]
