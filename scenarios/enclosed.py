@@ -1,91 +1,110 @@
 """The shape inside a closed polygon or triangle mesh."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from lsbench.core import Array, Jet, Shape
-from lsbench.core.grid import lengths
-from lsbench.core.intrinsics import indices, vector
+from lsbench.core.intrinsics import vector
 from lsbench.core.jit import inline, threaded
-from lsbench.core.surface import DEPTH, LEAF, Surface, Tree
+from lsbench.core.surface import Surface, Tree, try_element
+from lsbench.scenarios.nearest import fit_discs, nearest_elements, z_order
+from lsbench.scenarios.winding import skin, winding
 
 _EXACT_WITHIN = 0.12
 """The distance is exact this close to the surface, as a fraction of the shape's size. Farther out it may be long."""
 
+_RUN = 64
+"""Points in a run hand on their side. Threads' chunks start at multiples of it."""
+
+
+class _Solid(NamedTuple):
+    whole: Tree
+    wound: bool
+    skin: Tree
+    length: float
+
 
 @inline
-def _crosses(dim: int, v: Array, x: Array) -> bool:
-    """Whether the ray from x along the first axis passes through an element."""
-    if dim == 2:
-        if (v[0, 1] > x[1]) == (v[1, 1] > x[1]):
-            return False
-        return v[0, 0] + (v[1, 0] - v[0, 0]) * (x[1] - v[0, 1]) / (v[1, 1] - v[0, 1]) > x[0]
-    positive, negative, ahead = 0, 0, 0.0
-    for k in range(3):
-        p, q = v[(k + 1) % 3], v[(k + 2) % 3]
-        area = (p[1] - x[1]) * (q[2] - x[2]) - (p[2] - x[2]) * (q[1] - x[1])
-        positive, negative, ahead = positive + (area > 0), negative + (area < 0), ahead + area * (v[k, 0] - x[0])
-    return (positive == 3 and ahead > 0) or (negative == 3 and ahead < 0)
-
-
-@threaded(grain=2048)
-def _signs(lo: int, hi: int, tree: Tree, nudge: float, points: Array, signs: Array) -> None:
-    """-1 where a ray leaves through an odd number of elements. The nudge keeps it off edges and vertices."""
-    dim = len(tree.axes)
-    stack, x = indices(1, DEPTH), vector(3)
-    for p in range(lo, hi):
+def _add_derivatives(v: Array, foot: Array, phi: float, length: float, n: Array, hessian: Array) -> None:
+    """``n`` comes as the offset from the foot. The Hessian is 1 / phi in each direction that curves round the foot."""
+    dim, tangent = len(n), vector(3)
+    for a in range(dim):
+        n[a] /= phi
+    # Very near an edge the curvature is too sharp for an expansion to use.
+    if not 1e-3 * length < 1.5 * abs(phi) < 1.5 * _EXACT_WITHIN * length:
+        return
+    at_vertex, least, most = False, np.inf, 0.0
+    for k in range(dim):
+        gap = along = squared = 0.0
         for a in range(dim):
-            x[a] = points[p, a] + nudge * np.sqrt(a * 0.73)
-        stack[0, 0], depth, signs[p] = 1, 1, 1.0
-        while depth:
-            depth -= 1
-            node = stack[0, depth]
-            met = tree.boxes[node, 1, 0] >= x[0]
-            for a in range(1, dim):
-                met &= tree.boxes[node, 0, a] <= x[a] <= tree.boxes[node, 1, a]
-            if met and tree.spans[node, 1] - tree.spans[node, 0] > LEAF:
-                stack[0, depth], stack[0, depth + 1], depth = 2 * node, 2 * node + 1, depth + 2
-            elif met:
-                for element in range(tree.spans[node, 0], tree.spans[node, 1]):
-                    signs[p] *= -1.0 if _crosses(dim, tree.corners[element], x) else 1.0
+            edge = v[(k + 1) % dim, a] - v[k, a]
+            gap, along, squared = gap + abs(foot[a] - v[k, a]), along + edge * n[a], squared + edge * edge
+        at_vertex |= gap < 1e-11 * length
+        tilt = abs(along) / np.sqrt(squared)
+        most = max(most, tilt)
+        if tilt < least:
+            least = tilt
+            for a in range(dim):
+                tangent[a] = (v[(k + 1) % dim, a] - v[k, a]) / np.sqrt(squared)
+    if at_vertex or most > 1e-7:
+        for a in range(dim):
+            for b in range(dim):
+                hessian[a, b] = ((a == b) - n[a] * n[b] - (0.0 if at_vertex else tangent[a] * tangent[b])) / phi
+
+
+@threaded(grain=512)
+def _evaluate(lo: int, hi: int, solid: _Solid, points: Array, nearest: Array, order: Array, jet: Jet) -> None:
+    """Point p's results go to ``order[p]``. The derivatives are left out if their arrays are empty."""
+    dim, foot = len(solid.skin.axes), vector(3)
+    phi, gradient, hessian = jet
+    for p in range(lo, hi):
+        x, follows, v = points[p], p > lo and p % _RUN > 0, solid.skin.corners[nearest[p]]
+        distance, step = np.sqrt(try_element(dim, v, x, np.inf, foot)), 0.0
+        for a in range(dim if follows else 0):
+            step += (x[a] - points[p - 1, a]) ** 2
+        # Where two points' empty balls overlap, no surface lies between them.
+        if follows and np.sqrt(step) < 0.85 * (distance + abs(phi[order[p - 1]])):
+            is_inside = phi[order[p - 1]] < 0
+        else:
+            turns = winding(solid.whole, x)
+            is_inside = (turns if solid.wound else turns % 2) != 0
+        phi[order[p]] = -distance if is_inside else distance
+        if len(gradient):
+            for a in range(dim):
+                gradient[order[p], a] = x[a] - foot[a]
+            _add_derivatives(v, foot, phi[order[p]], solid.length, gradient[order[p]], hessian[order[p]])
 
 
 class Enclosed(Shape):
-    """The signed distance to a closed surface. Inside is decided by parity, so winding does not matter."""
+    """The signed distance to a closed surface. Unless that is ``wound``, its elements may face either way."""
 
     lipschitz = 1.15
 
     def __init__(self, surface: Surface) -> None:
         self.surface = surface
         self.length = float(np.ptp(surface.vertices, axis=0).max())
+        outer = skin(surface) if surface.wound and surface.dim == 3 else surface
+        self._solid = _Solid(surface.tree, surface.wound, outer.tree, self.length)
+        self._discs = fit_discs(outer.tree)
 
-    def _offsets(self, points: Array) -> tuple[Array, Array]:
-        """phi, and each point's offset from the surface."""
-        points, signs = np.ascontiguousarray(points, dtype=float), np.empty(len(points))
-        _signs(len(points), self.surface.tree, 1e-10 * self.length, points, signs)
-        offsets = points - self.surface.closest(points, exact_within=_EXACT_WITHIN * self.length)
-        return signs * lengths(offsets), offsets
+    def _jet(self, points: Array, derivatives: int) -> Jet:
+        count, dim = points.shape
+        jet = Jet(np.empty(count), np.empty((derivatives, dim)), np.zeros((derivatives, dim, dim)))
+        order = z_order(points := np.asarray(points, dtype=float))
+        points = points.take(order, axis=0)
+        nearest = nearest_elements(self._solid.skin, self._discs, points, _EXACT_WITHIN * self.length)
+        _evaluate(count, self._solid, np.ascontiguousarray(points), nearest, order, jet)
+        return jet
 
     def phi(self, points: Array) -> Array:
-        return self._offsets(points)[0]
-
-    def _slope(self, points: Array) -> tuple[Array, Array]:
-        phi, offsets = self._offsets(points)
-        touching = np.abs(phi) < 1e-8 * self.length
-        gradient = offsets / np.where(touching, 1.0, phi)[:, None]
-        if touching.any():
-            gradient[touching] = super().jet(points[touching]).gradient
-        return phi, gradient
+        return self._jet(points, 0).phi
 
     def jet(self, points: Array) -> Jet:
-        phi, gradient = self._slope(points)
-        dim, step = points.shape[1], 1e-6 * self.length
-        hessian = np.zeros((len(points), dim, dim))
-        near = np.flatnonzero(np.abs(phi) < _EXACT_WITHIN * self.length)
-        turns = np.stack([self._slope(points[near] + e)[1] - gradient[near] for e in np.eye(dim) * step], axis=1) / step
-        # Round an edge or a vertex the curvature is 1 / distance. Anything sharper is a jump at a medial axis.
-        smooth = np.abs(turns).max(axis=(1, 2)) * np.maximum(np.abs(phi[near]), 1e-3 * self.length) < 1.5
-        hessian[near[smooth]] = (turns + turns.transpose(0, 2, 1))[smooth] / 2
-        return Jet(phi, gradient, hessian)
+        jet = self._jet(points, len(points))
+        if (touching := np.abs(jet.phi) < 1e-8 * self.length).any():
+            jet.gradient[touching] = super().jet(points[touching]).gradient
+        return jet
 
     def bounds(self) -> tuple[Array, Array]:
         return self.surface.vertices.min(axis=0), self.surface.vertices.max(axis=0)

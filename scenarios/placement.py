@@ -40,5 +40,5 @@ def place(
     note = f"scaled by {scale:.8g} to span {spell_point(low)} to {spell_point(high)}"
     if (low < box[0]).any() or (high > box[1]).any():
         note += "; it reaches outside the box, and only the part inside is measured"
-    parts = [Enclosed(Surface(target + scale * (s.vertices - middle), s.elements)) for s in surfaces]
+    parts = [Enclosed(Surface(target + scale * (s.vertices - middle), s.elements, s.wound)) for s in surfaces]
     return parts[0] if len(parts) == 1 else Union(parts), note

@@ -76,7 +76,8 @@ def _unit(numerator: float, denominator: float) -> float:
 
 
 @inline
-def _try_element(dim: int, v: Array, x: Array, best: float, foot: Array) -> float:
+def try_element(dim: int, v: Array, x: Array, best: float, foot: Array) -> float:
+    """The lesser of ``best`` and the squared distance to an element. If that is less, ``foot`` is its closest point."""
     ee = ef = ff = ex = fx = 0.0
     for a in range(dim):
         e, f, d = v[1, a] - v[0, a], v[dim - 1, a] - v[0, a], x[a] - v[0, a]
@@ -110,7 +111,7 @@ def _closest(lo: int, hi: int, tree: Tree, limits: tuple[float, float], points: 
                 depth += 2
                 continue
             for element in range(tree.spans[node, 0], tree.spans[node, 1]):
-                best = _try_element(dim, tree.corners[element], x, best, feet[p])
+                best = try_element(dim, tree.corners[element], x, best, feet[p])
             bound = (np.sqrt(best) - 0.1 * max(np.sqrt(best) - exact_within, 0.0)) ** 2
 
 
@@ -120,6 +121,8 @@ class Surface:
 
     vertices: Array
     elements: Array
+    wound: bool = False
+    """Whether all elements face outward, so that what they wind round is inside. Else parity decides."""
 
     @property
     def dim(self) -> int:
