@@ -10,6 +10,11 @@ from lsbench.core import InputError
 from lsbench.core.errors import require
 from lsbench.core.surface import Surface
 from lsbench.core.text import decode
+from lsbench.scenarios.readers.bodies import solid
+from lsbench.scenarios.readers.guard import Tell, untold
+from lsbench.scenarios.readers.shells import find_shells, is_even
+
+_OBJ_LINE = re.compile(r"v( [-+]?(\d+(\.\d*)?|\.\d+)([eE][-+]?\d+)?){3,}|f( -?[1-9]\d{0,9}(/-?\d{0,10}){0,2}){3,}")
 
 
 def _normalised(data: bytes, kind: str) -> bytes:
@@ -28,30 +33,44 @@ def _normalised(data: bytes, kind: str) -> bytes:
         return data[:promised]
     if kind == "ply" and b"format binary" in data[:4096]:
         return data
-    lines = (" ".join(line.split()) for line in decode(data).split("\n"))
+    lines = [" ".join(line.split()) for line in decode(data).replace("\\\n", " ").split("\n")]
+    for number, line in enumerate(lines if kind == "obj" else [], 1):
+        lines[number - 1] = line = line.partition("#")[0].rstrip()
+        if line[:2] in ("v ", "f ", "v", "f") and not _OBJ_LINE.fullmatch(line):
+            raise InputError(
+                f"line {number}: '{line[:40]}' is not a {'vertex' if line[0] == 'v' else 'face'} of 3 numbers or more"
+            )
     return "\n".join([*filter(None, lines), ""]).encode()
 
 
-def read_mesh(path: Path) -> list[Surface]:
+def read_mesh(path: Path, fill: str | None = None, tell: Tell = untold) -> list[Surface]:
+    """The solid's surface. With a ``fill`` rule of ``evenodd`` it is the file's faces as they are."""
     trimesh = require("trimesh", "mesh", "reading a mesh")
     kind = path.suffix.lower()[1:]
     stream = io.BytesIO(_normalised(path.read_bytes(), kind))
-    mesh = trimesh.load(stream, file_type=kind, force="mesh", process=False, skip_materials=True)
+    try:
+        mesh = trimesh.load(stream, file_type=kind, force="mesh", process=False, skip_materials=True)
+    except IndexError:
+        raise InputError("a face names a vertex that the file does not have") from None
     vertices, faces = np.asarray(mesh.vertices, dtype=float), np.asarray(mesh.faces)
     if not len(faces):
-        raise InputError("it has no faces; is it truncated, or a point cloud?")
-    if not np.isfinite(vertices).all():
+        raise InputError("it has no faces, and a point cloud has no inside")
+    if not (np.abs(vertices) < 1e100).all():
         raise InputError("it has NaN or infinite vertices")
+    if faces.min() < 0 or faces.max() >= len(vertices):
+        raise InputError(f"a face names a vertex that is not among its {len(vertices)}")
+    used, faces = np.unique(faces, return_inverse=True)
+    vertices, faces = vertices[used], faces.reshape(-1, 3)
     # trimesh merges to a fixed number of decimals, so it is given the mesh at unit size.
     low, size = vertices.min(axis=0), float(np.ptp(vertices, axis=0).max()) or 1.0
     merged = trimesh.Trimesh((vertices - low) / size, faces, process=False)
     merged.merge_vertices(digits_vertex=7)
-    faces = np.asarray(merged.faces)
-    faces = faces[(faces != np.roll(faces, 1, axis=1)).all(axis=1)]
-    edges = np.sort(np.stack([faces, np.roll(faces, 1, axis=1)], axis=2).reshape(-1, 2), axis=1)
-    _, uses = np.unique(edges[:, 0] * len(merged.vertices) + edges[:, 1], return_counts=True)
-    if (open_edges := np.count_nonzero(uses % 2)) or not len(faces):
-        raise InputError(
-            f"the mesh is open ({open_edges} edges lack a second face), so it has no inside; close its holes"
-        )
-    return [Surface(np.asarray(merged.vertices) * size + low, faces)]
+    unit, faces = np.asarray(merged.vertices), np.asarray(merged.faces)
+    tolerance = min(
+        2e-6 * max(float(np.abs(vertices).max()) / size / 4, 1.0), 1e-4
+    )  # of six digits, or single precision
+    if fill and is_even(faces):
+        surface = Surface(unit, faces)
+    else:
+        surface = solid(*find_shells(unit, faces, tolerance), tolerance, tell)
+    return [Surface(surface.vertices * size + low, surface.elements, surface.wound and not fill)]
