@@ -49,4 +49,9 @@ class ExactSolution(Field):
     @cached_property
     def _signs(self) -> Array | None:
         slope = self.shape.lipschitz
-        return None if slope is None else mapped_signs(self.grid, self.origins, self.shape.phi, slope)
+        if slope is None:
+            return None
+        if self.accuracy[0]:
+            return mapped_signs(self.grid, self.origins, self.shape.phi, slope)
+        phi, reach = self.grid.sample(self.shape.phi), 0.51 * self.grid.cell_size * self.grid.dim**0.5
+        return (np.sign(phi) * (np.abs(phi) > slope * reach)).astype(np.int8)

@@ -17,6 +17,7 @@ from lsbench.core.screening import stencil_signs
 from lsbench.methods.pfmls import control
 from lsbench.methods.pfmls.background import imprint
 from lsbench.methods.pfmls.cubic_fit import cubic_term
+from lsbench.methods.pfmls.disputes import disputed
 from lsbench.methods.pfmls.particles import Particles, advect
 from lsbench.methods.pfmls.reconstruction import Cloud, reconstruct
 from lsbench.methods.pfmls.resampling import interpolate, refresh_hessians
@@ -52,10 +53,15 @@ class PFMLS(Method):
         phi = shape.phi(grid.nodes)
         self.background = self.clipped(np.asarray(phi, dtype=float))
         self._sums = np.zeros((grid.size, 3))
-        groups = []
-        for points in sites(grid, np.flatnonzero(np.abs(phi) < self.half_width + grid.cell_size), self.offsets):
-            points = points[np.abs(shape.phi(points)) < self.half_width]
-            groups.append(Particles.at(points, shape.jet(points)))
+        # With a bound on its slope, the shape need not be asked about cells that are wholly in or out of the band.
+        reach = (shape.lipschitz or np.inf) * np.linalg.norm(self.offsets, axis=1).max()
+        cells = np.flatnonzero(np.abs(phi) < self.half_width + min(reach, grid.cell_size))
+        on_edge, groups = np.repeat(np.abs(phi[cells]) + reach >= self.half_width, len(self.offsets)), []
+        for points in sites(grid, cells, self.offsets):
+            doubtful, on_edge = on_edge[: len(points)], on_edge[len(points) :]
+            in_band = ~doubtful
+            in_band[doubtful] = np.abs(shape.phi(points[doubtful])) < self.half_width
+            groups.append(Particles.at(points[in_band], shape.jet(points[in_band])))
         self.adopt(Particles.join(groups))
 
     def clipped(self, phi: Array) -> Array:
@@ -131,7 +137,8 @@ class PFMLS(Method):
         return lagrange(self.grid, self.background[None], points)[0]
 
     def signs(self) -> Array:
-        return np.where(self.reached, np.int8(0), stencil_signs(self.background.reshape(self.grid.shape), 1, 0.0))
+        signs = stencil_signs(self.background.reshape(self.grid.shape), 1, 0.0)
+        return np.where(self.reached if self.fit == "cubic" else disputed(self.cloud, signs), np.int8(0), signs)
 
     def is_finite(self) -> bool:
         particles = self.cloud.particles
