@@ -16,6 +16,7 @@ from lsbench.core.scenario import Box, check_box
 from lsbench.scenarios import flows
 from lsbench.scenarios.formula import FormulaFlow, split_formulas
 from lsbench.scenarios.placement import default_center, place, spell_point
+from lsbench.scenarios.readers.guard import Tell
 from lsbench.scenarios.readers.shapes import Hints, read_shape
 from lsbench.scenarios.readers.velocity import read_velocity
 from lsbench.scenarios.sampled import Component, SampledFlow
@@ -46,8 +47,16 @@ def _flow_files(flow: Any) -> list[Path]:
     return paths if paths and all(path.suffix[1:].isalnum() and path.suffix[1].isalpha() for path in paths) else []
 
 
-def _sampled_flow(files: list[Path], hints: Hints) -> tuple[SampledFlow, Box]:
-    variables = read_velocity(files, hints)
+def _teller(notes: list[str], files: list[Path]) -> Tell:
+    def tell(sentence: str) -> None:
+        if (note := f"{', '.join(file.name for file in files)}: {sentence}") not in notes:
+            notes.append(note)
+
+    return tell
+
+
+def _sampled_flow(files: list[Path], hints: Hints, tell: Tell) -> tuple[SampledFlow, Box]:
+    variables = read_velocity(files, hints, tell)
     components = [
         Component(v.values if "t" in v.axes else v.values[None], [axis for role, axis in v.axes.items() if role != "t"])
         for v in variables
@@ -65,8 +74,11 @@ def _survey(flow: Flow, box: Box, times: Sequence[float]) -> tuple[float, float,
     if bad := np.flatnonzero(~np.isfinite(velocity).all(axis=1)).tolist():
         where = f"{spell_point(points[bad[0] % len(points)])}, t = {times[bad[0] // len(points)]:g}"
         raise InputError(f"scenario.flow gives a NaN or infinite velocity at {where}")
+    speed = float(np.linalg.norm(velocity, axis=1).max())
     squares = (gradient**2).sum(axis=(1, 2)), np.trace(gradient, axis1=1, axis2=2) ** 2
-    return float(np.linalg.norm(velocity, axis=1).max()), *(math.sqrt(np.nanmean(part)) for part in squares)  # type: ignore[return-value]
+    strain, divergence = (math.sqrt(np.nanmean(part)) for part in squares)
+    rounding = 1e-9 * speed / _side(box)  # all that a uniform flow's gradient is
+    return speed, strain * (strain > rounding), divergence * (divergence > rounding)
 
 
 def _duration(flow: Flow, box: Box) -> float:
@@ -108,12 +120,18 @@ def custom(
     components: list[str] | None = None,
     columns: list[str] | None = None,
     level: float | None = None,
+    fill: Literal["evenodd"] | None = None,
+    missing: Literal["zero", "interpolate"] | None = None,
+    units: bool = True,
 ) -> Scenario:
     """The keys are described in ``conf/scenario/custom.yaml``."""
-    hints, files = Hints(inside, axis_order, variable, components, columns, level), _flow_files(flow)
+    hints, files = (
+        Hints(inside, axis_order, variable, components, columns, level, fill, missing, units),
+        _flow_files(flow),
+    )
     notes: list[str] = []
     if files:
-        flow, extent = _sampled_flow(files, hints)
+        flow, extent = _sampled_flow(files, hints, _teller(notes, files))
         box = box or extent
     elif flow is None or (isinstance(flow, str) and flow.strip().isidentifier()):
         flow = flow or "rotation"
@@ -122,9 +140,9 @@ def custom(
     elif not isinstance(flow, Flow):
         flow = split_formulas(flow)
     path = Path(shape).expanduser() if isinstance(shape, str) else None
-    if columns is not None and "u" in columns:  # they are the flow's
+    if columns is not None and files and (len(columns) > 3 or "u" in columns):  # they are the flow's
         hints = hints._replace(columns=None)
-    surfaces = read_shape(path, hints, lambda sentence: notes.append(f"{path.name}: {sentence}")) if path else []
+    surfaces = read_shape(path, hints, _teller(notes, [path])) if path else []
 
     dim = surfaces[0].dim if surfaces else _dimension(shape, flow, box)
     box = box or [[0.0] * dim, [1.0] * dim]
@@ -145,11 +163,13 @@ def custom(
     end = max(checkpoints) if checkpoints else _duration(flow, box)
     flow.check_times(end)
     speed, strain, divergence = _survey(flow, box, [0.0, end / 3, end])
-    if files or divergence > 1e-6 * strain:
+    is_compressible = divergence > 1e-6 * strain
+    if files or is_compressible:
+        found = f"RMS divergence {divergence:.3g} ({divergence / (strain or 1):.1%} of its gradient)"
+        advice = f"{found}; volume is not conserved, so compare with exact_volume_pct"
         notes.append(
             f"flow: box {spell_point(box[0])} to {spell_point(box[1])}, speed up to {speed:.3g}, "
-            f"RMS divergence {divergence:.3g} ({divergence / (strain or 1):.1%} of its gradient); "
-            "volume is not conserved, so compare with exact_volume_pct"
+            + (advice if is_compressible else "no divergence")
         )
     # At most a fifth of a radian of turning a step, and at least the default number of steps.
     dt = dt or end / (DEFAULT_STEPS * max(1, math.ceil(5 * strain * end / DEFAULT_STEPS)))

@@ -10,8 +10,12 @@ checkpoints: null  # times; null is half way and the end
 fit: true          # false keeps a shape file's own coordinates
 center: null       # where the middle of the file's bounding box goes
 size: null         # the length of that box's longest side
-inside: null       # dark or light for an image; negative or positive for an array
+level: null        # the interface's value in an array or an image; null follows the kind of field
+inside: null       # which side of it: negative (or dark) for the values below, positive (or light) for those above
+fill: null         # evenodd makes overlaps of subpaths, loops or bodies count as outside
 axis_order: null   # xyz or zyx: how an array is indexed
 variable: null     # which array of a shape file
 components: null   # which arrays of a flow file, such as [u, v]
 columns: null      # what a text file's columns are, such as [x, y, u, v, _]
+missing: null      # zero or interpolate: what a flow's missing values become; null refuses them
+units: true        # false takes a flow file's numbers as they are

@@ -1,42 +1,22 @@
-"""Sampled velocity fields: .npz, NetCDF, and text columns as PIV software writes them."""
+"""A sampled velocity field from one file or several, in the units of its coordinates and without gaps."""
 
-import itertools
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from lsbench.core import Array, InputError
-from lsbench.core.errors import require, unknown
-from lsbench.scenarios.readers.arrays import load_npz, real
-from lsbench.scenarios.readers.guard import MOST_ARRAY_BYTES, MOST_TEXT_BYTES, check_count, reading
+from lsbench.core.errors import unknown
+from lsbench.scenarios.readers import missing, netcdf, units, vectors
+from lsbench.scenarios.readers.archives import open_archive
+from lsbench.scenarios.readers.axes import ascending, component_of, layouts, role_of
+from lsbench.scenarios.readers.guard import MOST_ARRAY_BYTES, MOST_TEXT_BYTES, Tell, reading, untold
 from lsbench.scenarios.readers.shapes import Hints
-from lsbench.scenarios.readers.table import pick_columns, read_table
+from lsbench.scenarios.readers.stored import Found, Stored, wanted
 
-_NETCDF, _TEXT = (".nc", ".nc4", ".cdf"), (".txt", ".csv", ".tsv", ".dat", ".vec")
-SUFFIXES = (".npz", *_NETCDF, *_TEXT)
-
-_AXES = {
-    "t": ("t", "time", "times", "valid_time"),
-    "x": ("x", "lon", "longitude"),
-    "y": ("y", "lat", "latitude"),
-    "z": ("z", "depth", "height", "level", "altitude"),
-}
-_COMPONENTS = [
-    (
-        letter,
-        f"{letter}wnd",
-        f"{letter}o",
-        f"{letter}a",
-        f"{letter}10",
-        f"{letter}vel",
-        f"u{axis}",
-        f"v{axis}",
-        f"u_{axis}",
-    )
-    for letter, axis in zip("uvw", "xyz", strict=True)
-]
+_ARCHIVES = (".npz", ".mat", ".h5", ".hdf5")
+SUFFIXES = (*_ARCHIVES, *netcdf.SUFFIXES, *vectors.SUFFIXES)
 
 
 class Variable(NamedTuple):
@@ -46,122 +26,58 @@ class Variable(NamedTuple):
     axes: dict[str, Array]
 
 
-def _role(name: object) -> str | None:
-    return next((role for role, names in _AXES.items() if str(name).lower() in names), None)
+def _from_archive(path: Path, hints: Hints) -> Found:
+    with open_archive(path) as entries:
+        roles = {
+            name: role for name, entry in entries.items() if (role := role_of(name.rpartition("/")[2])) and entry.dims
+        }
+        if not {"x", "y"} <= set(roles.values()):
+            raise InputError(f"it needs coordinate arrays x and y, and holds {', '.join(entries)}")
+        coordinates, found = {role: entries[name].load() for name, role in roles.items()}, {}
+        for name in wanted(entries, hints.components):
+            fits = layouts(entries[name].dims, coordinates, hints.axis_order)
+            if len(fits) > 1:
+                raise InputError(
+                    "the axes have equal lengths, so their order is ambiguous; give scenario.axis_order=xyz or zyx"
+                )
+            if (values := entries[name].load()).dtype.kind not in "fiub":
+                raise InputError(f"the velocity '{name}' holds {values.dtype}, not real numbers")
+            found[name] = Stored(values.astype(float), fits[0])
+        return found, list(entries)
 
 
-def _ordered(values: Array, axes: dict[str, Array], name: str) -> Variable:
-    """``axes`` lists the array's axes in its own order."""
-    roles = [role for role in "txyz" if role in axes]
-    values = real(values, f"the velocity '{name}'").transpose([list(axes).index(role) for role in roles])
-    ordered = {}
-    for a, role in enumerate(roles):
-        order = np.argsort(real(axes[role], f"the coordinate {role}"))
-        values, ordered[role] = values.take(order, axis=a), np.asarray(axes[role], dtype=float)[order]
-        if (np.diff(ordered[role]) == 0).any():
-            raise InputError(f"the coordinate {role} repeats a value")
-    return Variable(values, ordered)
+def _read(path: Path, hints: Hints, tell: Tell) -> Found:
+    suffix = path.suffix.lower()
+    with reading(path, MOST_TEXT_BYTES if suffix in vectors.SUFFIXES else MOST_ARRAY_BYTES):
+        if suffix not in SUFFIXES:
+            raise InputError(f"a flow file ends in one of {' '.join(SUFFIXES)}")
+        if suffix in vectors.SUFFIXES:
+            return vectors.read_vectors(path, hints.columns, hints.components, tell)
+        return _from_archive(path, hints) if suffix in _ARCHIVES else netcdf.read_netcdf(path, hints.components)
 
 
-def _wanted(names: Iterable[Any], hints: Hints) -> list[Any]:
-    known = {alias for aliases in _COMPONENTS for alias in aliases}
-    return [name for name in names if (name in hints.components if hints.components else str(name).lower() in known)]
-
-
-def _from_netcdf(path: Path, hints: Hints) -> tuple[dict[str, Variable], list[str]]:
-    xarray = require("xarray", "netcdf", "reading NetCDF")
-    with path.open("rb") as stream:
-        classic = stream.read(3) == b"CDF"
-    if not classic:
-        require("h5netcdf", "netcdf", "reading NetCDF-4")
-    found = {}
-    with xarray.open_dataset(path, engine="scipy" if classic else "h5netcdf", decode_times=False) as data:
-        for name in _wanted(data.data_vars, hints):
-            array, axes = data[name].squeeze(), {}
-            check_count(array.shape)
-            for dimension in array.dims:
-                if dimension not in array.coords:
-                    raise InputError(f"the axis '{dimension}' of '{name}' has no coordinate values")
-                role = _role(dimension) or _role(array[dimension].attrs.get("axis"))
-                if role is None or role in axes:
-                    raise InputError(f"the axis '{dimension}' of '{name}' is ambiguous; name the axes x, y, z and time")
-                axes[role] = array[dimension].to_numpy()
-            found[name] = _ordered(array.to_numpy(), axes, name)
-        return found, list(data.data_vars)
-
-
-def _npz_axes(shape: tuple[int, ...], coordinates: dict[str, Array], order: str | None) -> dict[str, Array]:
-    """Which axis of an array is which: from ``meshgrid`` coordinates, else from the lengths, else from ``order``."""
-    lines, fixed = {}, {}
-    for role, values in coordinates.items():
-        varying = [a for a in range(values.ndim) if np.ptp(values, axis=a).any()]
-        if len(varying) != 1:
-            raise InputError(f"the coordinate {role} must vary along exactly one axis")
-        lines[role] = np.moveaxis(values, varying[0], 0).reshape(values.shape[varying[0]], -1)[:, 0]
-        if values.ndim > 1:
-            fixed[role] = varying[0] - values.ndim
-    space = [role for role in "xyz" if role in lines]
-    layouts = [space] if order == "xyz" else [space[::-1]] if order else list(map(list, itertools.permutations(space)))
-    layouts = [["t", *layout] if "t" in lines and len(shape) > len(space) else layout for layout in layouts]
-    fits = [
-        layout
-        for layout in layouts
-        if tuple(len(lines[role]) for role in layout) == shape and all(layout[a] == role for role, a in fixed.items())
-    ]
-    if not fits:
-        lengths = ", ".join(f"{role}: {len(line)}" for role, line in lines.items())
-        raise InputError(f"a velocity of shape {shape} does not match the coordinates ({lengths}); time goes first")
-    if len(fits) > 1:
-        raise InputError(
-            "the axes have equal lengths, so their order is ambiguous; give scenario.axis_order=xyz or zyx"
-        )
-    return {role: lines[role] for role in fits[0]}
-
-
-def _from_npz(path: Path, hints: Hints) -> tuple[dict[str, Variable], list[str]]:
-    arrays = load_npz(path)
-    coordinates = {
-        role: values.squeeze() for name, values in arrays.items() if (role := _role(name)) and values.size > 1
-    }
-    if not {"x", "y"} <= set(coordinates):
-        raise InputError(f"it needs coordinate arrays x and y, and holds {', '.join(arrays)}")
-    squeezed = {name: arrays[name].squeeze() for name in _wanted(arrays, hints)}
-    return {n: _ordered(v, _npz_axes(v.shape, coordinates, hints.axis_order), n) for n, v in squeezed.items()}, list(
-        arrays
-    )
-
-
-def _from_text(path: Path, hints: Hints) -> tuple[dict[str, Variable], list[str]]:
-    table = read_table(path)
-    columns, width = pick_columns(table, hints.columns), table.values.shape[1]
-    if columns is None and width not in (4, 5):
-        raise InputError(f"its {width} columns are ambiguous without a header; give scenario.columns=[x,y,u,v,_,...]")
-    columns = columns or dict(zip("xyuv", table.values.T, strict=False))
-    axes, indices = {}, []
-    for name, values in columns.items():
-        if (role := _role(name)) and np.ptp(real(values, f"the column {name}")) > 0:
-            axes[role], index = np.unique(np.round(values / np.ptp(values), 6), return_inverse=True)
-            axes[role] = np.bincount(index, values) / np.bincount(index)
-            indices.append(index)
-    shape = [len(axis) for axis in axes.values()]
-    if np.prod(shape, dtype=float) != len(table.values) or len(np.unique(np.ravel_multi_index(indices, shape))) != len(
-        table.values
-    ):
-        raise InputError(f"its {len(table.values)} rows do not fill a {' x '.join(map(str, shape))} lattice once each")
-    order = np.argsort(np.ravel_multi_index(indices, shape))
-    return {name: _ordered(columns[name][order].reshape(shape), axes, name) for name in _wanted(columns, hints)}, list(
-        columns
-    )
-
-
-def _component_names(found: Iterable[str], available: list[str], hints: Hints, dim: int) -> list[str]:
+def _component_names(found: dict[str, Stored], available: list[str], hints: Hints) -> list[str]:
+    dim = 3 if any("z" in stored.axes for stored in found.values()) else 2
     if hints.components:
         for name in set(hints.components) - set(found):
             raise unknown("variable", name, available)
         if len(hints.components) != dim:
             raise InputError(f"the data is {dim}D, and scenario.components names {len(hints.components)} variables")
         return hints.components
-    matches = [[name for name in found if name.lower() in aliases] for aliases in _COMPONENTS[:dim]]
+    matches = [
+        [
+            name
+            for name, stored in found.items()
+            if component_of(name.rpartition("/")[2]) == letter and stored.letter in (None, letter)
+        ]
+        or [name for name, stored in found.items() if stored.letter == letter]
+        for letter in "uvw"[:dim]
+    ]
+    if dim == 3 and len(matches[0]) == len(matches[1]) == 1 and not matches[2]:
+        raise InputError(
+            "it has several levels in z, but no vertical velocity; "
+            "save one level, or name it with scenario.components=[u,v,w]"
+        )
     if any(len(names) != 1 for names in matches):
         raise InputError(
             f"the velocity's {dim} components are ambiguous or missing among {', '.join(available)}; name them with "
@@ -170,30 +86,105 @@ def _component_names(found: Iterable[str], available: list[str], hints: Hints, d
     return [names[0] for names in matches]
 
 
-def read_velocity(paths: Sequence[Path], hints: Hints) -> list[Variable]:
-    """One variable per axis, from one file or several. Each may have its own coordinates, as on a staggered grid."""
-    found: dict[str, Variable] = {}
+def _in_order(stored: Stored, tell: Tell) -> Variable:
+    axes = dict(stored.axes)
+    if "x" in axes and units.is_angle(stored.axis_units.get("x")):
+        axes["x"] = units.unwrapped(axes["x"])
+        if not np.array_equal(axes["x"], stored.axes["x"], equal_nan=True):
+            tell(f"its longitudes wrap round, and are taken as {axes['x'].min():g} to {axes['x'].max():g}")
+    return Variable(*ascending(stored.values, axes))
+
+
+def _converted(name: str, role: str, stored: Stored, variable: Variable, tell: Tell) -> Array:
+    """The component along an axis, in that axis's unit per unit of the file's time."""
+    values, speed, length, time = variable.values, stored.unit, *map(stored.axis_units.get, (role, "t"))
+    if role == "z" and stored.against_axis:
+        tell(f"{name} and z count in opposite directions, so the sign of {name} is changed")
+        values = -values
+    if speed is None or (length is None and time is None):
+        if speed or length:
+            tell(f"{name} is taken as it is, since {role if speed else 'it'} has no unit")
+        return values
+    if speed == length and time is None:
+        tell(f"{name} is a displacement in {speed}, so time counts the frames")
+        return values
+    time = time or units.time_unit_of(speed)
+    if length is None:
+        factor = units.ratio(time, units.time_unit_of(speed))
+        tell(f"{name} is converted from {speed} to time in {time}, by {factor:.6g}; {role} has no unit")
+    elif units.is_angle(length) and units.is_length_per_time(speed):
+        if not units.is_angle(stored.axis_units.get("y")):
+            raise InputError("x is in degrees and y is not; scenario.units=false takes the numbers as they are")
+        scales = units.speed_factor(speed, "m", time) * units.degrees_per_metre(role, variable.axes["y"])
+        tell(f"{name} is converted from {speed} to degrees per {time}, on a sphere of {units.EARTH_RADIUS / 1e3:g} km")
+        return values * scales.reshape(-1, *[1] * ("z" in variable.axes))
+    elif abs((factor := units.speed_factor(speed, length, time)) - 1) > 1e-12:
+        tell(f"{name} is converted from {speed} to {length} per {time}, by {factor:.6g}")
+    return values * factor
+
+
+def _complete(chosen: dict[str, Stored], variables: list[Variable], choice: str | None, tell: Tell) -> list[Variable]:
+    """A vector is missing if any of its components is."""
+    stand_ins = [missing.placeholders(variable.values) for variable in variables]
+    holes = [~np.isfinite(variable.values) | marked for variable, marked in zip(variables, stand_ins, strict=True)]
+    if all(hole.shape == holes[0].shape for hole in holes):
+        holes = [np.any(holes, axis=0)] * len(holes)
+    worst = max(holes, key=np.count_nonzero)
+    if not worst.any():
+        return variables
+    kinds = [
+        f"the stand-in {v.values[marked][0]:g}" for v, marked in zip(variables, stand_ins, strict=True) if marked.any()
+    ]
+    kinds += [s.gaps for s, v in zip(chosen.values(), variables, strict=True) if not np.isfinite(v.values).all()]
+    count = f"{np.count_nonzero(worst)} of its {worst.size} vectors are missing ({'; '.join(dict.fromkeys(kinds))})"
+    if worst.all():
+        raise InputError(count)
+    if choice is None:
+        raise InputError(
+            f"{count}; choose scenario.missing=zero (as for land or a solid) or scenario.missing=interpolate"
+        )
+    tell(f"{count}, and are {'set to zero' if choice == 'zero' else 'interpolated'}")
+    return [
+        Variable(missing.filled_in(np.where(hole, np.nan, v.values), v.axes, choice), v.axes)
+        for v, hole in zip(variables, holes, strict=True)
+    ]
+
+
+def _check_units(components: list[Stored]) -> None:
+    """Components must agree on the units of time and of each axis."""
+    clocks = {
+        s.axis_units.get("t") or units.time_unit_of(s.unit) for s in components if s.unit and s.axis_units.get("x")
+    }
+    lengths = {role: {unit for s in components if (unit := s.axis_units.get(role))} for role in "xyz"}
+    for what, names in ({"time": clocks} | lengths).items():
+        if len(names) > 1 and not all(map(units.is_angle, names)):
+            one, *others = map(str, names)
+            if any(abs(units.ratio(other, one) - 1) > 1e-12 for other in others):
+                raise InputError(f"its components differ in the unit of {what}: {', '.join(sorted(map(str, names)))}")
+
+
+def read_velocity(paths: Sequence[Path], hints: Hints, tell: Tell = untold) -> list[Variable]:
+    """One variable per axis. Each may have its own coordinates, as on a staggered grid."""
+    found: dict[str, Stored] = {}
     available: list[str] = []
     for path in paths:
-        suffix = path.suffix.lower()
-        with reading(path, MOST_TEXT_BYTES if suffix in _TEXT else MOST_ARRAY_BYTES):
-            if suffix not in SUFFIXES:
-                raise InputError(f"a flow file ends in one of {' '.join(SUFFIXES)}")
-            variables, names = (_from_text if suffix in _TEXT else _from_npz if suffix == ".npz" else _from_netcdf)(
-                path, hints
-            )
-            for name in set(variables) & set(found):
-                raise InputError(f"'{name}' is also in an earlier file; put all times in one file")
-        found, available = found | variables, available + names
+        own, names = _read(path, hints, tell)
+        for name in set(own) & set(found):
+            raise InputError(f"{path}: '{name}' is also in an earlier file; put all times in one file")
+        found, available = found | own, available + names
     try:
-        dim = 3 if any("z" in variable.axes for variable in found.values()) else 2
-        chosen = [found[name] for name in _component_names(found, available, hints, dim)]
-        times = [variable.axes.get("t", np.empty(0)) for variable in chosen]
-        if any(
-            set(v.axes) - {"t"} != set("xyz"[:dim]) or not np.array_equal(t, times[0])
-            for v, t in zip(chosen, times, strict=True)
-        ):
-            raise InputError(f"every component needs the axes {', '.join('xyz'[:dim])} and the same times")
+        chosen = {name: found[name] for name in _component_names(found, available, hints)}
+        roles, first = "xyz"[: len(chosen)], next(iter(chosen.values()))
+        for stored in chosen.values():
+            if set(stored.axes) - {"t"} != set(roles) or not np.array_equal(
+                stored.axes.get("t", []), first.axes.get("t", [])
+            ):
+                raise InputError(f"every component needs the axes {', '.join(roles)} and the same times")
+        variables = _complete(chosen, [_in_order(stored, tell) for stored in chosen.values()], hints.missing, tell)
+        if not hints.units:
+            return variables
+        _check_units(list(chosen.values()))
+        parts = zip(chosen.items(), roles, variables, strict=True)
+        return [Variable(_converted(name, role, stored, v, tell), v.axes) for (name, stored), role, v in parts]
     except InputError as error:
         raise InputError(f"{', '.join(map(str, paths))}: {error}") from None
-    return chosen
