@@ -1,6 +1,7 @@
 """The Python interface."""
 
 import os
+import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,7 +15,7 @@ from lsbench.config.catalog import search_path
 from lsbench.config.compose import Composer
 from lsbench.config.job import Job, Setup
 from lsbench.config.schema import GROUPS
-from lsbench.core import Array, Grid, InputError, Method
+from lsbench.core import Array, Grid, InputError, InputWarning, Method
 from lsbench.core.grid import as_points
 from lsbench.files import writable_folder
 from lsbench.produce import produce
@@ -44,6 +45,11 @@ class Result:
     def history(self) -> pd.DataFrame:
         """The volume through time."""
         return pd.DataFrame(self.record.history)
+
+    @property
+    def notes(self) -> list[str]:
+        """How the inputs were read, and any warnings."""
+        return self.record.notes
 
     def sample(self, points: ArrayLike) -> Array:
         """phi at the last step, at points of shape ``(m, dim)``."""
@@ -95,10 +101,14 @@ def run(*, config_dir: ConfigDirs = (), **keys: Any) -> Result:
     if setup.settings.dry_run:
         raise InputError("dry_run is for the command line; lsbench.run always computes")
     preflight(setup)
-    if "output_dir" not in keys:
-        return Result(execute(setup).record, setup.method, setup.grid, None)
-    store = Store(writable_folder(setup.settings.output_dir))
-    with store.lock(setup.run_id):
-        stored = produce(setup, store)
-    store.write_results()
-    return Result(stored.record, setup.method, setup.grid, stored.folder)
+    if "output_dir" in keys:
+        store = Store(writable_folder(setup.settings.output_dir))
+        with store.lock(setup.run_id):
+            stored = produce(setup, store)
+        store.write_results()
+        result = Result(stored.record, setup.method, setup.grid, stored.folder)
+    else:
+        result = Result(execute(setup).record, setup.method, setup.grid, None)
+    for note in result.notes[len(setup.scenario.notes) :]:
+        warnings.warn(note, InputWarning, stacklevel=2)
+    return result

@@ -16,6 +16,7 @@ from lsbench.metrics.quality import band_samples, quality
 from lsbench.metrics.region import Region, checked_sample, find_region
 from lsbench.metrics.shape import geometric_error, hausdorff, symmetric_difference
 from lsbench.metrics.volume import volume
+from lsbench.scenarios.placement import spell_point
 
 _KEPT_SAMPLES = 50_000_000
 """References are kept for the next run of the same problem, up to this many lattice samples in all."""
@@ -59,6 +60,17 @@ def _references(identity: int, grid: Grid, refine: int, field_samples: int) -> d
     return {}
 
 
+def _why_empty(scenario: Scenario, grid: Grid, measure: Measure) -> str:
+    """Why no sample is inside the initial shape."""
+    spacing, bounds = grid.cell_size / measure.refine, scenario.shape.bounds()
+    if bounds is not None and ((bounds[1] <= grid.origin) | (bounds[0] >= grid.upper)).any():
+        spans, box = (" to ".join(map(spell_point, corners)) for corners in (bounds, scenario.box))
+        return f"the shape is outside the box: it spans {spans}, and the box {box}; move it, or set scenario.box"
+    if not (nearest := float(grid.sample(scenario.shape.phi).min())) < 2 * grid.cell_size:
+        return f"the shape is empty, or outside the box: phi is at least {nearest:.3g} everywhere in it"
+    return f"the shape is too small or thin for samples {spacing:.3g} apart: raise resolution or measure.refine"
+
+
 class Meter:
     """Measures fields against a scenario."""
 
@@ -67,9 +79,7 @@ class Meter:
         self._centred = Lattice.centred(grid, measure.refine)
         self.initial_volume = self.reference(0.0).volume
         if self.initial_volume <= 0:
-            raise InputError(
-                "the shape is outside the box or too small for the samples: raise resolution or measure.refine"
-            )
+            raise InputError(_why_empty(scenario, grid, measure))
 
     def reference(self, t: float) -> Reference:
         kept = _references(id(self.scenario), self.grid, self.measure.refine, self.measure.field_samples)

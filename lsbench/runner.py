@@ -16,6 +16,9 @@ from lsbench.resources import PeakMemory, Stopwatch, check_memory
 
 DEFAULT_HISTORY = {2: 20, 3: 6}
 
+UNRESOLVED = 5.0
+"""A method that starts this many percent off the shape's volume gets a warning."""
+
 Observer = Callable[[int, Meter], None]
 """Called with the number of steps done, from 0 on."""
 
@@ -89,6 +92,11 @@ class _Run:
     def measure(self, step: int) -> None:
         schedule = self.setup.schedule
         self.outcome.measure(self.meter, self.setup.method, step, schedule.time(step), step in schedule.checkpoints)
+        if step == 0 and abs((share := self.outcome.record.history[0]["volume_pct"]) - 100) > UNRESOLVED:
+            self.outcome.record.notes.append(
+                f"the grid does not resolve the shape: {self.setup.settings.method['name']} starts with {share:.3g}% "
+                f"of its volume, on cells of {self.setup.grid.cell_size:.3g}; raise resolution"
+            )
         if step in schedule.checkpoints and step:
             self.outcome.record.checkpoints[-1]["step_ms"] = 1e3 * self.stepping.seconds / step
 

@@ -12,7 +12,7 @@ from typing import Any
 from lsbench.commands.report import report
 from lsbench.config.job import Job, Setup
 from lsbench.config.launchers import Launcher
-from lsbench.console import print_table, say
+from lsbench.console import print_table, say, warn
 from lsbench.core import RunError
 from lsbench.core.errors import describe
 from lsbench.files import writable_folder
@@ -88,12 +88,17 @@ def run_sweep(jobs: list[Job], launcher: Launcher) -> int:
     if settings.dry_run:
         return 0
 
+    for note in dict.fromkeys(note for setup in setups for note in setup.scenario.notes):
+        say(note)
     unexplained = _launch(pending, store, launcher) if pending else ""
     failures = []
     for setup in pending:
         if failure := store.find(setup.run_id + FAILED):
             failures.append(f"{setup.job.command}: {failure.record.error}")
-        elif not finished(setup, store):
+        elif run := finished(setup, store):
+            for note in run.record.notes[len(setup.scenario.notes) :]:
+                warn(f"{setup.job.command.removeprefix('lsbench ')}: {note}")
+        else:
             _note_failure(setup, store, unexplained)
             failures.append(f"{setup.job.command}: {unexplained}")
     try:

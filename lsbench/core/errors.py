@@ -19,7 +19,7 @@ class RunError(LsbenchError, RuntimeError):
 
 
 class InputWarning(UserWarning):
-    """An array was read in a way that its caller should know about."""
+    """An input was read in a way that the caller should know about, or is too fine for the run."""
 
 
 def unknown(what: str, name: object, valid: Iterable[str]) -> InputError:

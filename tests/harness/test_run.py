@@ -176,3 +176,35 @@ def test_saved_animation_fields_and_surfaces(tmp_path):
     assert mesh.is_watertight
     assert mesh.volume == pytest.approx(result.metrics.volume[0], rel=2e-3)
     assert np.load(result.folder / "phi_3.npz")["phi"].shape == (48, 48, 48)
+
+
+THIN = "scenario=custom 'scenario.shape={kind:box,lower:[0.2,0.49],upper:[0.8,0.51]}' steps=1 save.pictures=false"
+
+
+def test_a_shape_that_the_grid_cannot_resolve_gets_a_warning(cli):
+    assert "does not resolve the shape: linear starts with 0%" in cli(f"{THIN} method=linear resolution=32").err
+    assert "resolve" not in cli(f"{THIN} method=linear resolution=200").err
+    warnings = [
+        line for line in cli(f"-m {THIN} method=cubic,exact resolution=32").err.splitlines() if "resolve" in line
+    ]
+    assert len(warnings) == 1
+    assert "method=cubic" in warnings[0]
+    with pytest.warns(lsbench.InputWarning, match="does not resolve"):
+        lsbench.run(method="linear", scenario="film", resolution=64, steps=0)
+
+
+@pytest.mark.parametrize(
+    ("shape", "cause"),
+    [
+        ("{kind:ball,center:[3,3],radius:1}", "outside the box: it spans (2, 2) to (4, 4)"),
+        ("{kind:ball,center:[0.5,0.5],radius:0.001}", "too small or thin"),
+        (
+            "{kind:intersection,parts:[{kind:ball,center:[0.2,0.2],radius:0.1},{kind:ball,center:[1,1],radius:0.1}]}",
+            "empty",
+        ),
+    ],
+)
+def test_a_shape_without_volume_gets_its_cause(cli, shape, cause):
+    code, _, err = cli(f"scenario=custom 'scenario.shape={shape}' resolution=32")
+    assert code == 2
+    assert cause in err
