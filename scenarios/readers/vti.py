@@ -6,6 +6,7 @@ import lzma
 import math
 import re
 import zlib
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 from xml.etree.ElementTree import Element
@@ -43,9 +44,10 @@ def _inflate(compressor: str, block: bytes, most: int) -> bytes:
 
 def _numbers(element: Element, name: str, default: str, count: int) -> Array:
     words = element.get(name, default).split()
-    if len(words) != count or not np.isfinite(numbers := np.array(words, float)).all():
-        raise InputError(f"its {name} must be {count} numbers, not '{' '.join(words)[:60]}'")
-    return numbers
+    with suppress(ValueError):
+        if len(words) == count and (np.abs(numbers := np.array(words, float)) < 1e100).all():
+            return numbers
+    raise InputError(f"its {name} must be {count} numbers, not '{' '.join(words)[:60]}'")
 
 
 class VtiFile:
@@ -66,6 +68,8 @@ class VtiFile:
         self.spacing = _numbers(image, "Spacing", "1 1 1", 3)
         self.direction = _numbers(image, "Direction", "1 0 0 0 1 0 0 0 1", 9).reshape(3, 3)
         """Its columns are the directions of the array's axes."""
+        if not np.linalg.det(self.direction):
+            raise InputError("its Direction does not span its axes")
 
         self._parts: dict[str, list[tuple[Array, bool, Element]]] = {}
         self.active: list[str] = []
@@ -111,15 +115,22 @@ class VtiFile:
             raise InputError(f"'{name[:40]}' is not one of VTK's number types")
         return np.dtype(name.lower()).newbyteorder(">" if self._root.get("byte_order") == "BigEndian" else "<")
 
-    def _values(self, element: Element, count: int) -> Array:
+    def _decoded(self, element: Element, count: int) -> Array:
         if element.get("format") == "ascii":
-            values = np.array((element.text or "").split(), float)
-        elif element.get("type") == "Bit":
-            values = np.unpackbits(np.frombuffer(self._bytes(element, (count + 7) // 8), np.uint8))[:count]
-        else:
-            dtype = self._dtype(element.get("type", ""))
-            data = self._bytes(element, count * dtype.itemsize)
-            values = np.frombuffer(data, dtype, len(data) // dtype.itemsize)
+            return np.array((element.text or "").split(), float)
+        if element.get("type") == "Bit":
+            return np.unpackbits(np.frombuffer(self._bytes(element, (count + 7) // 8), np.uint8))[:count]
+        dtype = self._dtype(element.get("type", ""))
+        data = self._bytes(element, count * dtype.itemsize)
+        return np.frombuffer(data, dtype, len(data) // dtype.itemsize)
+
+    def _values(self, element: Element, count: int) -> Array:
+        try:
+            values = self._decoded(element, count)
+        except (InputError, MemoryError):
+            raise
+        except Exception as error:  # each decoder has an error of its own
+            raise InputError(f"the data of '{element.get('Name')}' is damaged: {str(error)[:100]}") from error
         if len(values) != count:
             cause = "; the file is truncated, or its extent is wrong" * (len(values) < count)
             raise InputError(f"'{element.get('Name')}' has {len(values)} values, and its extent needs {count}{cause}")

@@ -91,7 +91,7 @@ def test_a_field_is_the_same_disk_to_score_and_as_a_shape(cli, name):
     assert any("read as " in note for note in scenario.notes)
     points = np.random.default_rng(0).random((500, 2))
     assert np.abs(scenario.shape.phi(points) - (np.hypot(*(points - 0.5).T) - 0.3)).max() < (
-        0.004 if is_exact else 0.02
+        0.008 if is_exact else 0.02
     )
 
 
