@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
+from lsbench.core import InputError
 from lsbench.scenarios.readers.axes import component_of, role_of
 
 _LONGEST = 4096
@@ -94,5 +95,8 @@ def find_header(lines: Sequence[str], width: int) -> Header | None:
         if header and len(row) <= width and sum(bool(_UNIT.fullmatch(word)) for word in row) >= 2:
             named = [k for k, name in enumerate(header.names) if len(row) == width or _known(name)]
             given = dict(zip(named, row, strict=False)) if len(row) >= len(named) else {}
+            for k, unit in enumerate(header.units):
+                if unit and given.get(k, unit).lower() != unit.lower():
+                    raise InputError(f"the header gives {header.names[k]} in both {unit} and {given[k]}")
             return header._replace(units=[given.get(k, unit) for k, unit in enumerate(header.units)])
     return header

@@ -208,7 +208,12 @@ def load_table(path: Path, titled: bool = False, gaps: bool = False, tell: Tell 
 
     above = [line for n, line in numbered if n < start]
     header = find_header(above, layout.width)
-    if first:
+    if header is None and (wider := find_header(above, layout.width + 1)) and {"x", "y"} <= set(wider.names) and gaps:
+        raise InputError(f"its header names {layout.width + 1} columns, and its rows have {layout.width} values")
+    for k, name in enumerate(header.names if header and {"x", "y"} <= set(header.names) else []):
+        if name in ("x", "y", "u", "v") and k not in layout.kept and k < len(lines[first].fields):
+            raise InputError(f"line {start}: '{lines[first].fields[k][:40]}' is not a number")
+    if first and set("".join(lines[first - 1].fields)) != {"-"}:  # a rule under the header, or no units
         before = lines[first - 1]
         under_header = header is not None and "x" in header.names and above[-2:-1] == [header.text] and _count(before)
         if (under_header and len(before.fields) == layout.width) or (

@@ -223,3 +223,17 @@ def test_a_bad_netcdf_file_gets_its_cause(netcdf, keys, cause):
 )
 def test_units_as_people_spell_them(speed, length, time, factor):
     assert speed_factor(speed, length, time) == pytest.approx(factor)
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("x [mm],y [mm],u [m/s],v [m/s]\nm,m,m/s,m/s\n0,0,1,1\n", "x in both mm and m"),
+        ("x,y,u,v\n0 mm,0,1,1\n1 mm,0,1,1\n", "line 2: '0 mm' is not a number"),
+        ("x,y,u,v\n0,0,1,\n1,0,1,\n", "header names 4 columns"),
+    ],
+)
+def test_a_header_that_disagrees_with_its_table(tmp_path, text, cause):
+    (tmp_path / "a.csv").write_text(text)
+    with pytest.raises(InputError, match=cause):
+        custom(flow=str(tmp_path / "a.csv"))
