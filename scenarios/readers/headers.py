@@ -95,6 +95,7 @@ def find_header(lines: Sequence[str], width: int) -> Header | None:
         if header and len(row) <= width and sum(bool(_UNIT.fullmatch(word)) for word in row) >= 2:
             named = [k for k, name in enumerate(header.names) if len(row) == width or _known(name)]
             given = dict(zip(named, row, strict=False)) if len(row) >= len(named) else {}
+            given = {k: unit for k, unit in given.items() if unit.strip("-")}
             for k, unit in enumerate(header.units):
                 if unit and given.get(k, unit).lower() != unit.lower():
                     raise InputError(f"the header gives {header.names[k]} in both {unit} and {given[k]}")
