@@ -80,6 +80,9 @@ def _label_level(values: Array, low: float, high: float) -> float | None:
     if low < 0 or (values != np.round(values)).any():
         return None
     names, counts = np.unique(values, return_counts=True)
+    pairs = [(along[1:], along[:-1]) for along in (values.swapaxes(0, a) for a in range(values.ndim))]
+    if counts[0] > 0.25 * values.size and all(((a == b) | (a == low) | (b == low)).all() for a, b in pairs):
+        return (low + names[1]) / 2  # no two touch, however small they are
     level = narrow_band.flat(values)
     tones, areas = np.unique(values[level], return_counts=True)
     if low not in tones:

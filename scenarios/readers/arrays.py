@@ -77,6 +77,8 @@ def _described(values: Array, others: Mapping[str, Entry], axis_order: str | Non
         r: entry.load() for name, entry in others.items() if (r := role_of(name)) not in (None, "t") and entry.dims
     }
     coordinates = {str(role): line for role, line in coordinates.items() if line.size and (line != line.flat[0]).any()}
+    if len(coordinates) == 2 and values.ndim == 3 and any(role_of(n) == "t" and others[n].dims for n in others):
+        raise InputError(f"its field of shape {values.shape} is a series in time; save one time a file")
     if len(coordinates) >= values.ndim:
         coordinates = dict(sorted(coordinates.items())[: values.ndim])
         fits = layouts(values.shape, coordinates, axis_order)

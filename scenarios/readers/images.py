@@ -1,6 +1,9 @@
 """Pictures and stacks of them. The top row is the highest y, and a stack's first page the lowest z."""
 
+import logging
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -110,10 +113,29 @@ def _voxel(tiff: Any) -> list[float]:
     return [across, down, abs(depth)] if depth else [1.0, down / across, 1.0]
 
 
+@contextmanager
+def _strictly() -> Iterator[None]:
+    """tifffile only logs that pages are missing, and goes on with the rest."""
+    logger = logging.getLogger("tifffile")
+    errors: list[str] = []
+
+    def note(record: logging.LogRecord) -> bool:
+        errors.extend([record.getMessage()] * (record.levelno >= logging.ERROR))
+        return False
+
+    logger.addFilter(note)
+    try:
+        yield
+    finally:
+        logger.removeFilter(note)
+        if errors:
+            raise InputError(f"it is truncated or damaged: {errors[0].partition('> ')[2] or errors[0]}")
+
+
 def _tiff_pages(path: Path, tell: Tell) -> tuple[Array, list[float]]:
     import tifffile
 
-    with tifffile.TiffFile(path) as tiff:
+    with _strictly(), tifffile.TiffFile(path) as tiff:
         first, series = tiff.pages.first, tiff.series[0]
         if (
             len(

@@ -40,7 +40,15 @@ def _normalised(data: bytes, kind: str) -> bytes:
             raise InputError(
                 f"line {number}: '{line[:40]}' is not a {'vertex' if line[0] == 'v' else 'face'} of 3 numbers or more"
             )
-    return "\n".join([*filter(None, lines), ""]).encode()
+    lines = list(filter(None, lines))
+    if kind == "ply" and "end_header" in lines:
+        start = lines.index("end_header") + 1
+        promised = sum(int(line.split()[-1]) for line in lines[:start] if line.startswith("element "))
+        if len(lines) - start < promised:
+            raise InputError(
+                f"the file is truncated: its header promises {promised} rows, and it has {len(lines) - start}"
+            )
+    return "\n".join([*lines, ""]).encode()
 
 
 def read_mesh(path: Path, fill: str | None = None, tell: Tell = untold) -> list[Surface]:

@@ -149,3 +149,9 @@ def test_zeros_among_ones_are_measured_from(sides):
     field[(7,) * len(sides)] = 0
     with pytest.warns(InputWarning, match="zeros to measure from"):
         np.testing.assert_allclose(lsbench.redistance(field, sides), distance_transform_edt(field, sides), atol=1e-12)
+
+
+def test_labels_too_small_for_a_flat_patch():
+    labels = np.zeros((9, 9), int)
+    labels[1::2, 1::2] = 10 * np.arange(1, 17).reshape(4, 4)
+    np.testing.assert_array_equal(read_level_set(labels).phi < 0, labels > 0)

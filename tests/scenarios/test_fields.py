@@ -184,6 +184,8 @@ def cut(write, keep):
         ("a.npz", lambda p: np.savez(p, phi=D, x=centres(9), y=centres(32)), "does not match the coordinates"),
         ("a.mat", lambda p: savemat(p, {"s": {"phi": D}}), r"s \(struct\)"),
         ("a.tif", lambda p: tifffile.imwrite(p, np.ones((2, 5, 8, 8), "u1"), imagej=True), "one channel at one time"),
+        ("a.tif", cut(lambda p: tifffile.imwrite(p, np.stack([D] * 9), compression="zlib"), 20_000), "truncated"),
+        ("a.npz", lambda p: np.savez(p, phi=[D] * 4, t=range(4), x=range(32), y=range(32)), "series in time"),
         ("a.png", lambda p: p.write_text("version https://git-lfs.github.com/spec/v1\n"), "Git LFS pointer"),
         ("a.h5", lambda p: p.write_text("\n<!DOCTYPE html><html>"), "web page"),
         ("a.vti", lambda p: p.write_text("# vtk DataFile Version 3.0\n"), "legacy VTK"),

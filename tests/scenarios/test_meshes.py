@@ -120,6 +120,8 @@ def test_evenodd_brings_back_parity(read, size):
         ("a.obj", obj("1 9 2"), "none of its faces has any area"),
         ("a.obj", obj(*QUADS, "1 2 77"), "names a vertex"),
         ("a.obj", obj(), "point cloud"),
+        ("a.obj", obj(*QUADS, more="v 1 2\n"), "line 9: 'v 1 2' is not a vertex"),
+        ("a.ply", trimesh.creation.box().export(file_type="ply", encoding="ascii")[:-40], "truncated"),
     ],
 )
 def test_a_mesh_without_an_inside_gets_its_cause(read, name, content, cause):
