@@ -60,7 +60,7 @@ def read_mesh(path: Path, fill: str | None = None, tell: Tell = untold) -> list[
         mesh = trimesh.load(stream, file_type=kind, force="mesh", process=False, skip_materials=True)
     except IndexError:
         raise InputError("a face names a vertex that the file does not have") from None
-    vertices, faces = np.asarray(mesh.vertices, dtype=float), np.asarray(mesh.faces)
+    vertices, faces = np.asarray(mesh.vertices, dtype=float), np.asarray(getattr(mesh, "faces", []))
     if not len(faces):
         raise InputError("it has no faces, and a point cloud has no inside")
     if not (np.abs(vertices) < 1e100).all():
