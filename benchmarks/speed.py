@@ -1,7 +1,9 @@
 """``make bench``: lsbench beside its peers, as Markdown. Name sections to run only those."""
 
 import sys
+import tempfile
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,8 +15,11 @@ import lsbench
 from lsbench.api import make_job
 from lsbench.config.job import Setup
 from lsbench.core import Grid
+from lsbench.core.surface import Surface
 from lsbench.core.threads import set_thread_count, thread_count
+from lsbench.measuring import Meter
 from lsbench.provenance import processor
+from lsbench.scenarios.enclosed import Enclosed
 
 
 class Stepper:
@@ -137,7 +142,43 @@ def measuring() -> Iterator[Row]:
         yield Row(work, counters["measuring_seconds"], "its stepping", counters["stepping_seconds"], 1, "one run")
 
 
-SECTIONS = {section.__name__: section for section in (steps, weno, redistancing, threads, measuring)}
+def meshes() -> Iterator[Row]:
+    """A ball of 100,000 faces at 100³: its distances beside libigl's, and its start beside the same ball's formula."""
+    import igl
+    import trimesh
+
+    mesh, centre = trimesh.creation.uv_sphere(radius=0.28, count=[160, 160]), [0.5, 0.65, 0.5]
+    vertices, faces = np.array(mesh.vertices) + centre, np.array(mesh.faces)
+    shape, nodes = Enclosed(Surface(vertices, faces, wound=True)), Grid((0, 0, 0), 0.004, (250,) * 3).nodes
+    points = np.ascontiguousarray(nodes[np.abs(np.linalg.norm(nodes - centre, axis=1) - 0.28) < 0.02])
+
+    def peer() -> np.ndarray:
+        inside = igl.fast_winding_number(vertices, faces, points) > 0.5
+        return np.sqrt(igl.point_mesh_squared_distance(points, vertices, faces)[0]) * (1 - 2 * inside)
+
+    ours, theirs = medians(lambda: shape.phi(points), peer, rounds=3)
+    check = agreed("gap", np.abs(shape.phi(points) - peer()).max(), 1e-4)
+    yield Row("distance to a mesh, in its band", ours, "libigl", theirs, 1, check)
+
+    with tempfile.TemporaryDirectory() as folder:
+        mesh.export(path := f"{folder}/ball.stl")
+        for method in ("linear", "pfmls"):
+            keys = {"method": method, "resolution": 100, "steps": 0}
+            shapes = (path, {"kind": "ball", "center": centre, "radius": 0.28})
+            starts = [partial(first_step, scenario={"name": "custom", "shape": given}, **keys) for given in shapes]
+            ours, theirs = medians(*starts, rounds=3)
+            yield Row(f"`{method}` up to its first step, from a mesh", ours, "from a formula", theirs, 0.5, "same ball")
+
+
+def first_step(**keys: Any) -> None:
+    """All that a run does before it steps: read, measure the exact volume, start, and measure that."""
+    setup = Setup(make_job(keys))
+    meter = Meter(setup.scenario, setup.grid, setup.settings.measure)
+    setup.method.start(setup.grid, setup.scenario.shape, np.random.default_rng(0))
+    meter.volume(setup.method)
+
+
+SECTIONS = {section.__name__: section for section in (steps, weno, redistancing, threads, measuring, meshes)}
 
 if __name__ == "__main__":
     print(f"{processor()}, {thread_count()} threads\n\n{HEADER}")
