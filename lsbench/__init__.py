@@ -6,6 +6,8 @@ Names load on first use, so that the command line starts quickly.
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from lsbench import moved
+
 if TYPE_CHECKING:
     from lsbench.api import Result, run
     from lsbench.core import Flow, Grid, InputError, InputWarning, LsbenchError, Method, RunError, Scenario, Shape
@@ -38,7 +40,12 @@ _HOMES = {
 }
 
 
+moved.install()
+
+
 def __getattr__(name: str) -> Any:
+    if f"lsbench.{name}" in moved.MODULES:
+        return importlib.import_module(f"lsbench.{name}")
     if name not in __all__:
         raise AttributeError(f"module 'lsbench' has no attribute '{name}'")
     return getattr(importlib.import_module(_HOMES.get(name, "lsbench.core")), name)

@@ -7,6 +7,8 @@ from collections.abc import Iterable
 from functools import cache
 from pathlib import Path
 
+from lsbench.moved import MODULES
+
 _IMPORT = re.compile(r"^\s*(?:from (lsbench[\w.]*) import (\([^)]*\)|.*)|import (lsbench[\w.]*))", re.MULTILINE)
 _MAPPED = ("methods", "scenarios", "metrics", "conf")
 _NUMERICAL = ("lsbench.core", "lsbench.methods", "lsbench.scenarios", "lsbench.metrics")
@@ -22,7 +24,7 @@ def package_folder(name: str) -> Path:
 
 
 def _file(module: str) -> Path | None:
-    parts = module.split(".")
+    parts = MODULES.get(module, module).split(".")
     depth = 2 if len(parts) > 1 and parts[1] in _MAPPED else 1
     path = package_folder(".".join(parts[:depth])).joinpath(*parts[depth:])
     return next((file for file in (path / "__init__.py", path.with_suffix(".py")) if file.is_file()), None)

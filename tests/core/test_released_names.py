@@ -2,10 +2,19 @@
 
 import importlib
 import inspect
+import sys
 from functools import reduce
 from pathlib import Path
 
+from lsbench.moved import MODULES
+
 LINES = (Path(__file__).parents[1] / "data/released_names.txt").read_text().splitlines()
+
+
+def test_an_old_path_gives_the_module_itself():
+    for old, new in MODULES.items():
+        assert importlib.import_module(old) is sys.modules[new]
+        assert sys.modules[new].__spec__.name == new
 
 
 def test_every_released_name_exists_and_takes_its_arguments():

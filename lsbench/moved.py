@@ -1,0 +1,41 @@
+"""Where released modules and names live now. Their old paths go on importing, and stored configs name some of them."""
+
+import importlib
+import importlib.util
+import sys
+from collections.abc import Callable
+from importlib.machinery import ModuleSpec
+from types import ModuleType
+from typing import Any
+
+MODULES: dict[str, str] = {
+}
+"""Old module, new module. Both paths give the same object."""
+
+
+class _Aliases:
+    """A finder and loader, last on ``sys.meta_path``."""
+
+    def find_spec(self, name: str, path: object = None, target: object = None) -> ModuleSpec | None:
+        return importlib.util.spec_from_loader(name, self) if name in MODULES else None  # type: ignore[arg-type]
+
+    def create_module(self, spec: ModuleSpec) -> None:
+        return None
+
+    def exec_module(self, module: ModuleType) -> None:
+        sys.modules[module.__name__] = importlib.import_module(MODULES[module.__name__])
+
+
+def install() -> None:
+    sys.meta_path.append(_Aliases())
+
+
+def forwarded(module: str, **homes: str) -> Callable[[str], Any]:
+    """A ``__getattr__`` for a module that has handed some names on to others."""
+
+    def find(name: str) -> Any:
+        if name not in homes:
+            raise AttributeError(f"module '{module}' has no attribute '{name}'")
+        return getattr(importlib.import_module(homes[name]), name)
+
+    return find
