@@ -19,10 +19,10 @@ from timing import medians
 import lsbench
 from lsbench.api import make_job
 from lsbench.cli import main
+from lsbench.compiler.threads import set_thread_count
 from lsbench.config.job import Setup
 from lsbench.core import Grid
-from lsbench.core.interpolation import lagrange
-from lsbench.core.threads import set_thread_count
+from lsbench.kernels.interpolation import lagrange
 from lsbench.resources import memory_estimate
 from lsbench.scenarios.flows import Vortex
 

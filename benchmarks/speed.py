@@ -13,10 +13,10 @@ from timing import HEADER, Row, agreed, medians
 
 import lsbench
 from lsbench.api import make_job
+from lsbench.compiler.threads import set_thread_count, thread_count
 from lsbench.config.job import Setup
 from lsbench.core import Grid
-from lsbench.core.surface import Surface
-from lsbench.core.threads import set_thread_count, thread_count
+from lsbench.kernels.surface import Surface
 from lsbench.measuring import Meter
 from lsbench.provenance import processor
 from lsbench.scenarios.enclosed import Enclosed

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from lsbench.compiler.threads import set_thread_count, thread_count
 from lsbench.core import Array, Flow, Grid, Jet, LsbenchError, Method, Shape
-from lsbench.core.exact import ExactSolution
-from lsbench.core.surface import Surface
-from lsbench.core.threads import set_thread_count, thread_count
+from lsbench.kernels.exact import ExactSolution
+from lsbench.kernels.surface import Surface
 from lsbench.methods.exact import Exact
 from lsbench.metrics.convergence import fit_order
 from lsbench.metrics.lattice import Lattice

@@ -8,8 +8,8 @@ import numpy as np
 
 from lsbench.config.schema import Measure
 from lsbench.core import Array, Field, Grid, InputError, Scenario
-from lsbench.core.exact import ExactSolution
-from lsbench.core.surface import Surface
+from lsbench.kernels.exact import ExactSolution
+from lsbench.kernels.surface import Surface
 from lsbench.metrics.lattice import Lattice
 from lsbench.metrics.marching import interface
 from lsbench.metrics.quality import band_samples, quality

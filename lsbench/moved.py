@@ -9,6 +9,18 @@ from types import ModuleType
 from typing import Any
 
 MODULES: dict[str, str] = {
+    "lsbench.core.sources": "lsbench.system.sources",
+    "lsbench.core.text": "lsbench.system.text",
+    "lsbench.core.jit": "lsbench.compiler.jit",
+    "lsbench.core.threads": "lsbench.compiler.threads",
+    "lsbench.core.intrinsics": "lsbench.compiler.intrinsics",
+    "lsbench.core.advection": "lsbench.kernels.advection",
+    "lsbench.core.cells": "lsbench.kernels.cells",
+    "lsbench.core.exact": "lsbench.kernels.exact",
+    "lsbench.core.interpolation": "lsbench.kernels.interpolation",
+    "lsbench.core.screening": "lsbench.kernels.screening",
+    "lsbench.core.surface": "lsbench.kernels.surface",
+    "lsbench.core.tracer": "lsbench.kernels.tracer",
 }
 """Old module, new module. Both paths give the same object."""
 

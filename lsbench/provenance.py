@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import Any
 
 import lsbench
-from lsbench.core.sources import numerical_hash
-from lsbench.core.threads import thread_count
+from lsbench.compiler.threads import thread_count
+from lsbench.system.sources import numerical_hash
 
 
 @cache

@@ -8,7 +8,7 @@ import numpy as np
 from lsbench.config.job import Setup
 from lsbench.core import Field, InputError, RunError
 from lsbench.core.errors import describe
-from lsbench.core.surface import Surface
+from lsbench.kernels.surface import Surface
 from lsbench.measuring import Meter
 from lsbench.provenance import provenance
 from lsbench.record import Record

@@ -11,7 +11,7 @@ from lsbench.api import ConfigDirs, make_job
 from lsbench.config.job import Setup
 from lsbench.core import Array, Flow, Grid, InputError, RunError, Shape
 from lsbench.core.grid import as_points
-from lsbench.core.level_sets import Inside, announce, read_level_set
+from lsbench.kernels.level_sets import Inside, announce, read_level_set
 from lsbench.methods.redistance.arrays import signed_distance
 from lsbench.metrics.lattice import Lattice
 from lsbench.metrics.region import find_region

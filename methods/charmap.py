@@ -7,9 +7,9 @@ import numpy as np
 
 from lsbench.core import Array, Flow, Grid, Shape
 from lsbench.core.grid import extrapolated
-from lsbench.core.interpolation import lagrange
 from lsbench.core.params import Count, Positive
-from lsbench.core.screening import mapped_signs, steepest
+from lsbench.kernels.interpolation import lagrange
+from lsbench.kernels.screening import mapped_signs, steepest
 from lsbench.methods.grid_method import GridMethod
 
 WIDTH = 6

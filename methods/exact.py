@@ -3,7 +3,7 @@
 import numpy as np
 
 from lsbench.core import Array, Flow, Grid, Method, Shape
-from lsbench.core.exact import ExactSolution
+from lsbench.kernels.exact import ExactSolution
 
 
 class Exact(Method):

@@ -8,12 +8,12 @@ from collections.abc import Callable
 
 import numpy as np
 
+from lsbench.compiler.intrinsics import indices, matrix
+from lsbench.compiler.jit import inline, threaded
 from lsbench.core import Array, Flow, Grid
 from lsbench.core.grid import Frame, columns, dilate
-from lsbench.core.interpolation import locate, offset
-from lsbench.core.intrinsics import indices, matrix
-from lsbench.core.jit import inline, threaded
-from lsbench.core.screening import stencil_signs
+from lsbench.kernels.interpolation import locate, offset
+from lsbench.kernels.screening import stencil_signs
 from lsbench.methods.schemes import Interpolant
 
 

@@ -5,14 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from lsbench.compiler.intrinsics import indices, matrix
+from lsbench.compiler.jit import threaded
 from lsbench.core import Array, Flow, Grid, Method
-from lsbench.core.advection import pull_back
-from lsbench.core.cells import even_slabs
 from lsbench.core.grid import Frame, columns
-from lsbench.core.interpolation import lagrange, locate
-from lsbench.core.intrinsics import indices, matrix
-from lsbench.core.jit import threaded
-from lsbench.core.screening import stencil_signs
+from lsbench.kernels.advection import pull_back
+from lsbench.kernels.cells import even_slabs
+from lsbench.kernels.interpolation import lagrange, locate
+from lsbench.kernels.screening import stencil_signs
 from lsbench.methods.redistance.fast_marching import fast_march
 from lsbench.methods.seeding import PerAxis
 

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
+from lsbench.compiler.jit import threaded
 from lsbench.core import Array, Flow, Grid, Shape
-from lsbench.core.cells import SPLIT, CellList, sort_into_cells, take_columns
-from lsbench.core.jit import threaded
+from lsbench.kernels.cells import SPLIT, CellList, sort_into_cells, take_columns
 from lsbench.methods.markers import MarkerMethod, unite_spheres
 from lsbench.methods.seeding import scatter
 

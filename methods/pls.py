@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from lsbench.compiler.jit import threaded
 from lsbench.core import Array, Flow, Grid, Shape
-from lsbench.core.jit import threaded
 from lsbench.methods.markers import MarkerMethod, unite_spheres
 from lsbench.methods.seeding import scatter
 

@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from lsbench.compiler.intrinsics import indices, matrix, vector
+from lsbench.compiler.jit import threaded
 from lsbench.core import Array, Grid
 from lsbench.core.grid import Frame, columns
-from lsbench.core.interpolation import locate, offset
-from lsbench.core.intrinsics import indices, matrix, vector
-from lsbench.core.jit import threaded
-from lsbench.core.screening import stencil_signs
+from lsbench.kernels.interpolation import locate, offset
+from lsbench.kernels.screening import stencil_signs
 from lsbench.methods.schemes import Interpolant
 
 

@@ -8,9 +8,9 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 
 from lsbench.core import Array, Flow, Grid
-from lsbench.core.advection import pull_back
-from lsbench.core.interpolation import lagrange, overshoot
-from lsbench.core.screening import stencil_signs
+from lsbench.kernels.advection import pull_back
+from lsbench.kernels.interpolation import lagrange, overshoot
+from lsbench.kernels.screening import stencil_signs
 
 
 class Interpolant(ABC):

@@ -1,6 +1,6 @@
 """Jiang and Peng's fifth-order WENO derivatives for Hamilton-Jacobi equations."""
 
-from lsbench.core.jit import inline
+from lsbench.compiler.jit import inline
 
 
 @inline

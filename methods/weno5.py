@@ -8,11 +8,11 @@ from typing import Annotated
 import numpy as np
 from annotated_types import Interval
 
+from lsbench.compiler.intrinsics import prefer_wide_vectors
+from lsbench.compiler.jit import inline, kernel, threaded
 from lsbench.core import Array, Flow, Grid, RunError
 from lsbench.core.grid import Frame, columns
-from lsbench.core.interpolation import offset
-from lsbench.core.intrinsics import prefer_wide_vectors
-from lsbench.core.jit import inline, kernel, threaded
+from lsbench.kernels.interpolation import offset
 from lsbench.methods.grid_method import GridMethod
 from lsbench.methods.schemes import Lagrange
 from lsbench.methods.weno import weno5

@@ -7,7 +7,7 @@ import numpy as np
 from lsbench.core import Array, Field, Grid
 from lsbench.core.grid import unit_vectors
 from lsbench.core.shape import Jet, difference_jet
-from lsbench.core.surface import Surface
+from lsbench.kernels.surface import Surface
 
 PROBES = 1000
 """The most interface points used. They are drawn with a fixed seed."""

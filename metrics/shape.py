@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lsbench.core.surface import Surface
+from lsbench.kernels.surface import Surface
 from lsbench.metrics.region import Region
 from lsbench.metrics.volume import cell_volumes, volume
 

@@ -10,9 +10,9 @@ from annotated_types import MinLen
 
 from lsbench.core import Flow, Grid, InputError, Scenario, Shape
 from lsbench.core.errors import unknown
-from lsbench.core.level_sets import Inside
 from lsbench.core.params import Count, Positive, Vector
 from lsbench.core.scenario import Box, check_box
+from lsbench.kernels.level_sets import Inside
 from lsbench.scenarios import flows
 from lsbench.scenarios.formula import FormulaFlow, split_formulas
 from lsbench.scenarios.placement import default_center, place, spell_point

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lsbench.compiler.intrinsics import vector
+from lsbench.compiler.jit import inline, threaded
 from lsbench.core import Array, Jet, Shape
-from lsbench.core.intrinsics import vector
-from lsbench.core.jit import inline, threaded
-from lsbench.core.surface import Surface, Tree, try_element
+from lsbench.kernels.surface import Surface, Tree, try_element
 from lsbench.scenarios.nearest import fit_discs, nearest_elements, z_order
 from lsbench.scenarios.winding import skin, winding
 

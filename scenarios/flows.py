@@ -1,4 +1,4 @@
-"""The built-in flows. Each is a velocity kernel (see `lsbench.core.tracer`) and, where one exists, a closed form."""
+"""The built-in flows. Each is a velocity kernel (see `lsbench.kernels.tracer`) and, where one exists, a closed form."""
 
 import math
 from abc import abstractmethod
@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from numba import carray
 
+from lsbench.compiler.intrinsics import prefer_wide_vectors
+from lsbench.compiler.jit import inline
 from lsbench.core import Array
-from lsbench.core.intrinsics import prefer_wide_vectors
-from lsbench.core.jit import inline
 from lsbench.core.params import Positive, Vector
-from lsbench.core.tracer import BLOCK, CompiledFlow
+from lsbench.kernels.tracer import BLOCK, CompiledFlow
 from lsbench.scenarios.trig import harmonics
 
 PI = math.pi

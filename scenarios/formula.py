@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from numba import carray
 
+from lsbench.compiler.jit import inline
 from lsbench.core import Array, InputError
-from lsbench.core.jit import inline
-from lsbench.core.tracer import BLOCK, CompiledFlow
+from lsbench.kernels.tracer import BLOCK, CompiledFlow
 from lsbench.scenarios.expressions import MOST_CHARACTERS, Graph, Node, Op
 from lsbench.scenarios.trig import harmonics
 

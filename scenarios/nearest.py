@@ -6,11 +6,11 @@ Nodes are bounded by flat discs as well as boxes: a smooth patch fills its disc 
 
 import numpy as np
 
+from lsbench.compiler.intrinsics import indices, matrix, prefer_wide_vectors, vector
+from lsbench.compiler.jit import inline, threaded
 from lsbench.core import Array
 from lsbench.core.grid import columns
-from lsbench.core.intrinsics import indices, matrix, prefer_wide_vectors, vector
-from lsbench.core.jit import inline, threaded
-from lsbench.core.surface import DEPTH, LEAF, Tree
+from lsbench.kernels.surface import DEPTH, LEAF, Tree
 
 _PACKET = 32
 _SLACK = 0.01

@@ -6,7 +6,7 @@ import numpy as np
 
 from lsbench.core import InputError, Shape
 from lsbench.core.scenario import Box
-from lsbench.core.surface import Surface
+from lsbench.kernels.surface import Surface
 from lsbench.scenarios.enclosed import Enclosed
 from lsbench.scenarios.shapes import Union
 

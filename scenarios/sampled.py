@@ -9,13 +9,13 @@ from numpy.typing import ArrayLike
 from scipy.interpolate import CubicSpline
 from scipy.ndimage import spline_filter
 
+from lsbench.compiler.intrinsics import indices, matrix
+from lsbench.compiler.jit import inline
 from lsbench.core import Array, Grid, InputError, Shape
 from lsbench.core.grid import extrapolated, strides_of
-from lsbench.core.interpolation import lagrange
-from lsbench.core.intrinsics import indices, matrix
-from lsbench.core.jit import inline
-from lsbench.core.level_sets import plain_array
-from lsbench.core.tracer import BLOCK, CompiledFlow
+from lsbench.kernels.interpolation import lagrange
+from lsbench.kernels.level_sets import plain_array
+from lsbench.kernels.tracer import BLOCK, CompiledFlow
 
 _GHOSTS = 3
 _MARGIN = 12  # of reflected values, over which the spline's own boundary condition fades

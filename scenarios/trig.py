@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.polynomial import Chebyshev, Polynomial
 
-from lsbench.core.jit import inline
+from lsbench.compiler.jit import inline
 
 _TERMS = 8
 

@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from lsbench.compiler.intrinsics import indices
+from lsbench.compiler.jit import inline, threaded
 from lsbench.core import Array
 from lsbench.core.grid import unit_vectors
-from lsbench.core.intrinsics import indices
-from lsbench.core.jit import inline, threaded
-from lsbench.core.surface import DEPTH, LEAF, Surface, Tree
+from lsbench.kernels.surface import DEPTH, LEAF, Surface, Tree
 
 _HAIR = 1e-5
 """Of the surface's size: how far to each side of a face it is probed. A thinner crack counts as closed."""

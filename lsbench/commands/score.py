@@ -17,11 +17,10 @@ from lsbench.config.schema import STRICT, explain
 from lsbench.console import print_checkpoints, say, warn
 from lsbench.core import InputError, Scenario
 from lsbench.core.errors import unknown
-from lsbench.core.level_sets import Inside
-from lsbench.core.sources import digest
 from lsbench.external import Centring, ExternalField
 from lsbench.files import writable_folder
 from lsbench.fitting import fit_to_box
+from lsbench.kernels.level_sets import Inside
 from lsbench.measuring import Meter
 from lsbench.produce import publish
 from lsbench.runner import Outcome, new_record, preflight
@@ -29,6 +28,7 @@ from lsbench.scenarios.readers.arrays import read_samples
 from lsbench.scenarios.readers.fields import Samples
 from lsbench.scenarios.readers.guard import Tell
 from lsbench.store import Store
+from lsbench.system.sources import digest
 
 _RUN_KEYS = ("scenario", "resolution", "dt", "measure", "save", "output_dir")
 

@@ -9,8 +9,8 @@ from typing import Any
 import yaml
 
 from lsbench.core.errors import InputError, describe
-from lsbench.core.sources import package_folder
-from lsbench.core.text import read_text
+from lsbench.system.sources import package_folder
+from lsbench.system.text import read_text
 
 ENTRY_POINTS = "lsbench.configs"
 MOST_YAML_BYTES = 1 << 20

@@ -10,9 +10,9 @@ from hydra.core.plugins import Plugins
 from hydra.core.utils import setup_globals
 from hydra.types import HydraContext, RunMode
 
+from lsbench.compiler.threads import thread_count
 from lsbench.config.compose import Composer
 from lsbench.core.errors import InputError, require
-from lsbench.core.threads import thread_count
 
 _EXTRAS = {"joblib": "joblib", "submitit_local": "submitit", "submitit_slurm": "submitit"}
 

@@ -10,7 +10,7 @@ from typing import Any
 
 from lsbench.config.schema import GROUPS
 from lsbench.core.errors import InputError, describe
-from lsbench.core.sources import digest
+from lsbench.system.sources import digest
 
 _IMPORT = re.compile(r"^\s*(?:from\s+(\w+)|import\s+([\w., ]+))", re.MULTILINE)
 

@@ -15,13 +15,13 @@ import jinja2
 from matplotlib.figure import Figure
 
 import lsbench
-from lsbench.core.sources import digest
 from lsbench.files import write_text
 from lsbench.report import figures, tables
 from lsbench.report.groups import Group, in_order, problems
 from lsbench.report.style import save, styled
 from lsbench.report.table import Table
 from lsbench.store import StoredRun
+from lsbench.system.sources import digest
 
 MOST_ILLUSTRATED = 12
 """Chapters that get figures, those with the most runs first. Every chapter gets its tables."""

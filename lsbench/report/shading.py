@@ -8,9 +8,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from lsbench.compiler.jit import kernel
 from lsbench.core import Array
 from lsbench.core.grid import mesh
-from lsbench.core.jit import kernel
 
 _AZIMUTH, _ELEVATION = np.radians(-58), np.radians(32)
 _TOWARDS = np.array([np.cos(_AZIMUTH) * np.cos(_ELEVATION), np.sin(_AZIMUTH) * np.cos(_ELEVATION), np.sin(_ELEVATION)])

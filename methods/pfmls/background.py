@@ -6,11 +6,11 @@ the particles in their own order, so the sums do not depend on how many threads 
 
 import numpy as np
 
+from lsbench.compiler.intrinsics import indices, matrix, signed, vector
+from lsbench.compiler.jit import threaded
 from lsbench.core import Array
-from lsbench.core.cells import even_slabs
-from lsbench.core.interpolation import locate
-from lsbench.core.intrinsics import indices, matrix, signed, vector
-from lsbench.core.jit import threaded
+from lsbench.kernels.cells import even_slabs
+from lsbench.kernels.interpolation import locate
 from lsbench.methods.pfmls.reconstruction import Cloud, verdict, vote
 
 

@@ -6,11 +6,11 @@ position, the sharp material weights keep their small error constant and gain an
 
 import numpy as np
 
+from lsbench.compiler.intrinsics import matrix, vector
+from lsbench.compiler.jit import threaded
 from lsbench.core import Array
-from lsbench.core.cells import CellList, neighbours
 from lsbench.core.grid import columns
-from lsbench.core.intrinsics import matrix, vector
-from lsbench.core.jit import threaded
+from lsbench.kernels.cells import CellList, neighbours
 from lsbench.methods.pfmls.particles import invert
 from lsbench.methods.pfmls.reconstruction import Cloud, expand, separation, weight
 

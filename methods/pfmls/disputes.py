@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from lsbench.compiler.intrinsics import indices
+from lsbench.compiler.jit import kernel
 from lsbench.core import Array
-from lsbench.core.intrinsics import indices
-from lsbench.core.jit import kernel
 from lsbench.methods.pfmls.reconstruction import Cloud
 
 

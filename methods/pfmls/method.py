@@ -8,12 +8,12 @@ import numpy as np
 from annotated_types import Interval
 
 from lsbench.core import Array, Flow, Grid, Method, Shape
-from lsbench.core.advection import pull_back
-from lsbench.core.cells import CellList, sort_into_cells
 from lsbench.core.grid import dilate
-from lsbench.core.interpolation import lagrange
 from lsbench.core.params import Count
-from lsbench.core.screening import stencil_signs
+from lsbench.kernels.advection import pull_back
+from lsbench.kernels.cells import CellList, sort_into_cells
+from lsbench.kernels.interpolation import lagrange
+from lsbench.kernels.screening import stencil_signs
 from lsbench.methods.pfmls import control
 from lsbench.methods.pfmls.background import imprint
 from lsbench.methods.pfmls.cubic_fit import cubic_term

@@ -8,11 +8,11 @@ neighbours allow.
 
 import numpy as np
 
+from lsbench.compiler.intrinsics import vector
+from lsbench.compiler.jit import inline, threaded
 from lsbench.core import Array
-from lsbench.core.cells import CellList, neighbours
 from lsbench.core.grid import columns
-from lsbench.core.intrinsics import vector
-from lsbench.core.jit import inline, threaded
+from lsbench.kernels.cells import CellList, neighbours
 from lsbench.methods.pfmls.reconstruction import Cloud, expand, separation, weight
 
 _SLACK = 1.05

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lsbench.compiler.intrinsics import matrix
+from lsbench.compiler.jit import inline, threaded
 from lsbench.core import Array, Flow, Jet
-from lsbench.core.cells import take_columns
 from lsbench.core.grid import batches, columns
-from lsbench.core.intrinsics import matrix
-from lsbench.core.jit import inline, threaded
+from lsbench.kernels.cells import take_columns
 
 
 class Particles(NamedTuple):

@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lsbench.compiler.intrinsics import vector
+from lsbench.compiler.jit import inline, threaded
 from lsbench.core import Array
-from lsbench.core.cells import CellList, neighbours
 from lsbench.core.grid import Frame, columns
-from lsbench.core.intrinsics import vector
-from lsbench.core.jit import inline, threaded
+from lsbench.kernels.cells import CellList, neighbours
 from lsbench.methods.pfmls.particles import Particles
 
 TOP_UP_TRUST = 1e-2

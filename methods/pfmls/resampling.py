@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lsbench.compiler.intrinsics import matrix, vector
+from lsbench.compiler.jit import inline, threaded
 from lsbench.core import Array
-from lsbench.core.cells import CellList, neighbours
-from lsbench.core.intrinsics import matrix, vector
-from lsbench.core.jit import inline, threaded
+from lsbench.kernels.cells import CellList, neighbours
 from lsbench.methods.pfmls.particles import Particles, invert
 from lsbench.methods.pfmls.reconstruction import Cloud, expand, separation, weight
 

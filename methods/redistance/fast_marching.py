@@ -9,10 +9,10 @@ import math
 
 import numpy as np
 
+from lsbench.compiler.intrinsics import signed
+from lsbench.compiler.jit import inline, threaded
 from lsbench.core import Array
 from lsbench.core.grid import strides_of
-from lsbench.core.intrinsics import signed
-from lsbench.core.jit import inline, threaded
 
 _PER_CELL = 4
 _RING = 8

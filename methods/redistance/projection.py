@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lsbench.compiler.intrinsics import vector
+from lsbench.compiler.jit import kernel
 from lsbench.core import Array
 from lsbench.core.grid import columns
-from lsbench.core.intrinsics import vector
-from lsbench.core.jit import kernel
 
 Evaluate = Callable[[Array], tuple[Array, Array]]
 """phi ``(m,)`` and its gradient ``(m, dim)`` at ``(m, dim)`` points; NaN where it is not defined."""

@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from lsbench.compiler.intrinsics import vector
+from lsbench.compiler.jit import threaded
 from lsbench.core import Array, Grid
 from lsbench.core.grid import Frame
-from lsbench.core.interpolation import offset
-from lsbench.core.intrinsics import vector
-from lsbench.core.jit import threaded
+from lsbench.kernels.interpolation import offset
 from lsbench.methods.weno import weno5
 
 

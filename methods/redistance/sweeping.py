@@ -8,9 +8,9 @@ import math
 
 import numpy as np
 
+from lsbench.compiler.jit import inline, threaded
 from lsbench.core import Array
 from lsbench.core.grid import strides_of
-from lsbench.core.jit import inline, threaded
 
 _FAR = 1e100
 

@@ -8,7 +8,7 @@ import shapely
 from lsbench.core import Array
 from lsbench.core.errors import require
 from lsbench.core.grid import unit_vectors
-from lsbench.core.surface import Surface
+from lsbench.kernels.surface import Surface
 from lsbench.scenarios.readers.guard import Tell
 from lsbench.scenarios.readers.shells import CONSISTENT, Shell
 from lsbench.scenarios.winding import area_vectors, winding_numbers

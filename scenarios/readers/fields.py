@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from lsbench.core import Array
-from lsbench.core.level_sets import Reading, read_level_set
+from lsbench.kernels.level_sets import Reading, read_level_set
 
 
 @dataclass(frozen=True, eq=False)

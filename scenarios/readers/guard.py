@@ -7,7 +7,7 @@ from pathlib import Path
 
 from lsbench.core import InputError
 from lsbench.core.errors import describe
-from lsbench.core.text import check_file
+from lsbench.system.text import check_file
 
 MOST_TEXT_BYTES = 64 << 20
 MOST_MESH_BYTES = 512 << 20

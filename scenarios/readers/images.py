@@ -12,10 +12,10 @@ import numpy as np
 from PIL import Image, ImageOps, ImageSequence, UnidentifiedImageError
 
 from lsbench.core import Array, InputError
-from lsbench.core.level_sets import Reading, faces, read_level_set
-from lsbench.core.text import parse_xml
+from lsbench.kernels.level_sets import Reading, faces, read_level_set
 from lsbench.scenarios.readers.fields import Samples
 from lsbench.scenarios.readers.guard import Tell, check_count
+from lsbench.system.text import parse_xml
 
 SUFFIXES = (".png", ".jpg", ".jpeg", ".bmp", ".gif", ".tif", ".tiff", ".pgm", ".pbm", ".webp")
 MOST_PIXELS = 64_000_000

@@ -8,11 +8,11 @@ import numpy as np
 
 from lsbench.core import InputError
 from lsbench.core.errors import require
-from lsbench.core.surface import Surface
-from lsbench.core.text import decode
+from lsbench.kernels.surface import Surface
 from lsbench.scenarios.readers.bodies import solid
 from lsbench.scenarios.readers.guard import Tell, untold
 from lsbench.scenarios.readers.shells import find_shells, is_even
+from lsbench.system.text import decode
 
 _OBJ_LINE = re.compile(r"v( [-+]?(\d+(\.\d*)?|\.\d+)([eE][-+]?\d+)?){3,}|f( -?[1-9]\d{0,9}(/-?\d{0,10}){0,2}){3,}")
 

@@ -7,7 +7,7 @@ import numpy as np
 import shapely
 
 from lsbench.core import Array, InputError
-from lsbench.core.surface import Surface
+from lsbench.kernels.surface import Surface
 from lsbench.scenarios.readers import regions
 from lsbench.scenarios.readers.guard import Tell, untold
 from lsbench.scenarios.readers.loops import find_loops

@@ -6,8 +6,8 @@ import numpy as np
 from skimage.measure import find_contours, marching_cubes
 
 from lsbench.core import Array, InputError
-from lsbench.core.level_sets import faces
-from lsbench.core.surface import Surface
+from lsbench.kernels.level_sets import faces
+from lsbench.kernels.surface import Surface
 from lsbench.scenarios.readers.arrays import FieldFile
 from lsbench.scenarios.readers.fields import Samples
 from lsbench.scenarios.readers.guard import Tell, untold

@@ -7,7 +7,7 @@ import numpy as np
 import shapely
 
 from lsbench.core import Array, InputError
-from lsbench.core.surface import Surface
+from lsbench.kernels.surface import Surface
 
 Region = Any
 """A Shapely polygon or several; perhaps empty."""

@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from lsbench.core import InputError
-from lsbench.core.surface import Surface
+from lsbench.kernels.surface import Surface
 from lsbench.scenarios.readers import arrays, images
 from lsbench.scenarios.readers.guard import MOST_ARRAY_BYTES, MOST_MESH_BYTES, MOST_TEXT_BYTES, Tell, reading, untold
 from lsbench.scenarios.readers.mesh import read_mesh

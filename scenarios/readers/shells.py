@@ -13,7 +13,7 @@ from scipy.spatial import cKDTree
 
 from lsbench.core import Array, InputError
 from lsbench.core.grid import lengths, unit_vectors
-from lsbench.core.surface import Surface
+from lsbench.kernels.surface import Surface
 from lsbench.scenarios.winding import area_vectors, winding_numbers
 
 CONSISTENT = 0.8

@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from lsbench.core import Array, InputError
-from lsbench.core.text import decode
 from lsbench.scenarios.readers.guard import Tell, untold
 from lsbench.scenarios.readers.headers import Header, find_header
+from lsbench.system.text import decode
 
 _REMARK = r"#(?!N/A|VALUE!|DIV/0!|REF!|NUM!|NAME\?)"  # but not a spreadsheet's error
 _COMMENT = re.compile(rf"\s*\"?({_REMARK}|%|//|!)")

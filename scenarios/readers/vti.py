@@ -15,8 +15,8 @@ import numpy as np
 
 from lsbench.core import Array, InputError
 from lsbench.core.errors import require
-from lsbench.core.text import decode, parse_xml
 from lsbench.scenarios.readers.guard import check_count
+from lsbench.system.text import decode, parse_xml
 
 
 class ImageArray(NamedTuple):

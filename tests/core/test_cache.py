@@ -3,7 +3,7 @@ import shutil
 import subprocess
 import sys
 
-from lsbench.core.sources import package_folder
+from lsbench.system.sources import package_folder
 
 SCRIPT = """
 import numpy as np

@@ -6,13 +6,13 @@ from scipy.interpolate import BarycentricInterpolator
 from scipy.ndimage import map_coordinates, maximum_filter
 from scipy.spatial import cKDTree
 
+from lsbench.compiler.threads import spread
 from lsbench.core import Grid
-from lsbench.core.advection import pull_back
-from lsbench.core.cells import isolated, sort_into_cells
 from lsbench.core.grid import dilate
-from lsbench.core.interpolation import lagrange
-from lsbench.core.surface import Surface
-from lsbench.core.threads import spread
+from lsbench.kernels.advection import pull_back
+from lsbench.kernels.cells import isolated, sort_into_cells
+from lsbench.kernels.interpolation import lagrange
+from lsbench.kernels.surface import Surface
 from lsbench.scenarios.flows import Swirl
 
 GRIDS = [Grid((-1, 2), 0.25, (9, 13)), Grid((0.5, -1, 3), 0.5, (7, 9, 8))]

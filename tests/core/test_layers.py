@@ -5,7 +5,7 @@ import pytest
 
 @pytest.mark.parametrize("folder", ["lsbench/core", "methods", "scenarios", "metrics"])
 def test_a_layer_imports_only_itself_and_the_core(root, folder):
-    allowed = {"core", folder.rpartition("/")[2]}
+    allowed = {"core", "system", "compiler", "kernels", folder.rpartition("/")[2]}
     for file in (root / folder).rglob("*.py"):
         assert set(re.findall(r"^\s*(?:from|import) lsbench\.(\w+)", file.read_text(), re.MULTILINE)) <= allowed, file
 

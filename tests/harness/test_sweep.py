@@ -84,7 +84,7 @@ def test_jobs_that_raise_or_die_get_failed_rows(cli, plugin, launcher):
         threads = {
             run.record.provenance["threads"] for run in store.Store(Path("outputs")).scan()[0] if run.record.checkpoints
         }
-        assert max(threads) <= max(1, lsbench.core.threads.thread_count() // 2)
+        assert max(threads) <= max(1, lsbench.compiler.threads.thread_count() // 2)
     else:
         plugin("raises")
         plugin("dies")

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from lsbench.core import Grid
-from lsbench.core.exact import ExactSolution
+from lsbench.kernels.exact import ExactSolution
 from lsbench.metrics.lattice import Lattice
 from lsbench.metrics.region import find_region
 from lsbench.metrics.volume import volume

@@ -12,7 +12,7 @@ from scipy.spatial.transform import Rotation
 
 from lsbench.core import InputError
 from lsbench.core.shape import difference_jet
-from lsbench.core.surface import Surface
+from lsbench.kernels.surface import Surface
 from lsbench.scenarios.enclosed import Enclosed
 
 CORNERS = "".join(f"v {x} {y} {z}\n" for z in (0, 1) for x, y in ((0, 0), (1, 0), (1, 1), (0, 1)))

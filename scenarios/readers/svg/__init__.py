@@ -3,9 +3,9 @@
 from pathlib import Path
 
 from lsbench.core.errors import require
-from lsbench.core.surface import Surface
-from lsbench.core.text import decode, parse_xml
+from lsbench.kernels.surface import Surface
 from lsbench.scenarios.readers.guard import Tell, untold
+from lsbench.system.text import decode, parse_xml
 
 
 def read_svg(path: Path, fill: str | None = None, tell: Tell = untold) -> list[Surface]:

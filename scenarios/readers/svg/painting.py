@@ -6,7 +6,7 @@ import numpy as np
 import shapely
 
 from lsbench.core import InputError
-from lsbench.core.surface import Surface
+from lsbench.kernels.surface import Surface
 from lsbench.scenarios.readers import regions
 from lsbench.scenarios.readers.guard import Tell
 from lsbench.scenarios.readers.regions import Region

@@ -13,11 +13,11 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
+from lsbench.compiler.intrinsics import prefer_wide_vectors
+from lsbench.compiler.jit import callback, inline, threaded
 from lsbench.core.errors import InputError
 from lsbench.core.flow import Flow, Tableau
 from lsbench.core.grid import Array, columns
-from lsbench.core.intrinsics import prefer_wide_vectors
-from lsbench.core.jit import callback, inline, threaded
 
 BLOCK = 64
 

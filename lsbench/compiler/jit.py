@@ -17,8 +17,8 @@ import numba
 import platformdirs
 from filelock import FileLock
 
-from lsbench.core.sources import dependency_hash
-from lsbench.core.threads import spread
+from lsbench.compiler.threads import spread
+from lsbench.system.sources import dependency_hash
 
 F = TypeVar("F", bound=Callable[..., Any])
 

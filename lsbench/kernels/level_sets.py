@@ -8,9 +8,9 @@ from typing import Literal, NamedTuple, get_args
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lsbench.core import narrow_band
 from lsbench.core.errors import InputError, InputWarning
 from lsbench.core.grid import Array
+from lsbench.kernels import narrow_band
 
 Inside = Literal["negative", "positive", "dark", "light"]
 """The side of the contour that is the shape. ``dark`` is ``negative``, the lower values; ``light`` is ``positive``."""

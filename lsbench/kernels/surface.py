@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lsbench.compiler.intrinsics import indices, vector
+from lsbench.compiler.jit import inline, kernel, threaded
 from lsbench.core.grid import Array
-from lsbench.core.intrinsics import indices, vector
-from lsbench.core.jit import inline, kernel, threaded
 
 LEAF = 4
 DEPTH = 64

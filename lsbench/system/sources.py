@@ -11,7 +11,14 @@ from lsbench.moved import MODULES
 
 _IMPORT = re.compile(r"^\s*(?:from (lsbench[\w.]*) import (\([^)]*\)|.*)|import (lsbench[\w.]*))", re.MULTILINE)
 _MAPPED = ("methods", "scenarios", "metrics", "conf")
-_NUMERICAL = ("lsbench.core", "lsbench.methods", "lsbench.scenarios", "lsbench.metrics")
+_NUMERICAL = (
+    "lsbench.core",
+    "lsbench.compiler",
+    "lsbench.kernels",
+    "lsbench.methods",
+    "lsbench.scenarios",
+    "lsbench.metrics",
+)
 _DRIVERS = ("lsbench.runner", "lsbench.measuring", "lsbench.schedule")
 
 

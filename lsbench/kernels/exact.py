@@ -7,8 +7,8 @@ import numpy as np
 from lsbench.core.flow import Flow
 from lsbench.core.grid import Array, Grid
 from lsbench.core.method import Field
-from lsbench.core.screening import mapped_signs
 from lsbench.core.shape import Shape
+from lsbench.kernels.screening import mapped_signs
 
 MOST_STEPS = 256
 

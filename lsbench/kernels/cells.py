@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lsbench.compiler.jit import inline, kernel, threaded
+from lsbench.compiler.threads import thread_count
 from lsbench.core.grid import Array, Frame, Grid, columns
-from lsbench.core.jit import inline, kernel, threaded
-from lsbench.core.threads import thread_count
 
 SPLIT = 4
 """Bins per cell along the last axis. A search reads each row of bins as one run, so finer bins there cost nothing."""

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
+from lsbench.compiler.intrinsics import add_scaled, indices, matrix, prefer_wide_vectors, vector
+from lsbench.compiler.jit import inline, threaded
 from lsbench.core.grid import Array, Frame, Grid, columns
-from lsbench.core.intrinsics import add_scaled, indices, matrix, prefer_wide_vectors, vector
-from lsbench.core.jit import inline, threaded
 
 _RUN = 64
 _WIDEST = 6

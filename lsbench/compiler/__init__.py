@@ -1,0 +1,1 @@
+"""The numba machinery: compiling, caching and threading kernels."""

@@ -1,0 +1,1 @@
+"""Numerics that methods, scenarios and metrics share."""

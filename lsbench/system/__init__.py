@@ -1,0 +1,1 @@
+"""Source files, text files and locks. Nothing here is slow to import."""
