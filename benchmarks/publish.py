@@ -18,7 +18,7 @@ from lsbench.report.figures import gallery
 from lsbench.report.groups import Group, in_order
 from lsbench.report.pictures import draw_interface
 from lsbench.report.style import BLUE, save, styled
-from lsbench.store import Store, StoredRun
+from lsbench.storage.store import Store, StoredRun
 
 DOCS = Path(__file__).parents[1] / "docs"
 

@@ -18,8 +18,8 @@ from lsbench.config.job import Setup
 from lsbench.core import Grid
 from lsbench.kernels.surface import Surface
 from lsbench.measuring import Meter
-from lsbench.provenance import processor
 from lsbench.scenarios.enclosed import Enclosed
+from lsbench.storage.provenance import processor
 
 
 class Stepper:

@@ -17,11 +17,11 @@ from lsbench.config.job import Job, Setup
 from lsbench.config.schema import GROUPS
 from lsbench.core import Array, Grid, InputError, InputWarning, Method
 from lsbench.core.grid import as_points
-from lsbench.files import writable_folder
 from lsbench.produce import produce
-from lsbench.record import Record, as_frame
 from lsbench.runner import execute, preflight
-from lsbench.store import Store
+from lsbench.storage.files import writable_folder
+from lsbench.storage.record import Record, as_frame
+from lsbench.storage.store import Store
 
 ConfigDirs = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 

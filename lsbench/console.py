@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
-from lsbench.record import Record
+from lsbench.storage.record import Record
 
 _SUMMARY = {
     "step": "d",

@@ -21,6 +21,11 @@ MODULES: dict[str, str] = {
     "lsbench.core.screening": "lsbench.kernels.screening",
     "lsbench.core.surface": "lsbench.kernels.surface",
     "lsbench.core.tracer": "lsbench.kernels.tracer",
+    "lsbench.record": "lsbench.storage.record",
+    "lsbench.store": "lsbench.storage.store",
+    "lsbench.files": "lsbench.storage.files",
+    "lsbench.provenance": "lsbench.storage.provenance",
+    "lsbench.export": "lsbench.storage.export",
 }
 """Old module, new module. Both paths give the same object."""
 

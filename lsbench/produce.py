@@ -6,10 +6,10 @@ from pathlib import Path
 
 from lsbench.config.job import Setup
 from lsbench.core.errors import LsbenchError, describe
-from lsbench.export import Exporter
-from lsbench.record import Record
 from lsbench.runner import Observer, Outcome, execute, new_record
-from lsbench.store import FAILED, Store, StoredRun, write_run
+from lsbench.storage.export import Exporter
+from lsbench.storage.record import Record
+from lsbench.storage.store import FAILED, Store, StoredRun, write_run
 
 
 def wanted_files(setup: Setup) -> list[str]:

@@ -10,9 +10,9 @@ from lsbench.core import Field, InputError, RunError
 from lsbench.core.errors import describe
 from lsbench.kernels.surface import Surface
 from lsbench.measuring import Meter
-from lsbench.provenance import provenance
-from lsbench.record import Record
 from lsbench.resources import PeakMemory, Stopwatch, check_memory
+from lsbench.storage.provenance import provenance
+from lsbench.storage.record import Record
 
 DEFAULT_HISTORY = {2: 20, 3: 6}
 

@@ -16,7 +16,7 @@ from lsbench.core.errors import describe
 from lsbench.produce import finished, produce, record_failure
 from lsbench.resources import release_memory
 from lsbench.runner import preflight
-from lsbench.store import Store
+from lsbench.storage.store import Store
 
 
 class WorkerDied(Exception):

@@ -6,8 +6,8 @@ from typing import Any
 
 from lsbench.console import print_table, say, warn
 from lsbench.core import InputError
-from lsbench.record import Record
-from lsbench.store import Store
+from lsbench.storage.record import Record
+from lsbench.storage.store import Store
 
 Rows = dict[str, dict[str, Any]]
 

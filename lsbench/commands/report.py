@@ -3,8 +3,8 @@
 from argparse import Namespace
 
 from lsbench.console import say, warn
-from lsbench.files import writable_folder
-from lsbench.store import Store
+from lsbench.storage.files import writable_folder
+from lsbench.storage.store import Store
 
 
 def report(store: Store, reuse: bool = False) -> None:

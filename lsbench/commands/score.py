@@ -18,7 +18,6 @@ from lsbench.console import print_checkpoints, say, warn
 from lsbench.core import InputError, Scenario
 from lsbench.core.errors import unknown
 from lsbench.external import Centring, ExternalField
-from lsbench.files import writable_folder
 from lsbench.fitting import fit_to_box
 from lsbench.kernels.level_sets import Inside
 from lsbench.measuring import Meter
@@ -27,7 +26,8 @@ from lsbench.runner import Outcome, new_record, preflight
 from lsbench.scenarios.readers.arrays import read_samples
 from lsbench.scenarios.readers.fields import Samples
 from lsbench.scenarios.readers.guard import Tell
-from lsbench.store import Store
+from lsbench.storage.files import writable_folder
+from lsbench.storage.store import Store
 from lsbench.system.sources import digest
 
 _RUN_KEYS = ("scenario", "resolution", "dt", "measure", "save", "output_dir")

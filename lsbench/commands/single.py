@@ -3,10 +3,10 @@
 from lsbench.config.job import Setup
 from lsbench.console import print_checkpoints, progress, say, warn
 from lsbench.core import RunError
-from lsbench.files import writable_folder
 from lsbench.produce import finished, produce, record_failure
 from lsbench.runner import preflight
-from lsbench.store import Store
+from lsbench.storage.files import writable_folder
+from lsbench.storage.store import Store
 
 
 def run_single(setup: Setup) -> int:

@@ -15,12 +15,12 @@ import jinja2
 from matplotlib.figure import Figure
 
 import lsbench
-from lsbench.files import write_text
 from lsbench.report import figures, tables
 from lsbench.report.groups import Group, in_order, problems
 from lsbench.report.style import save, styled
 from lsbench.report.table import Table
-from lsbench.store import StoredRun
+from lsbench.storage.files import write_text
+from lsbench.storage.store import StoredRun
 from lsbench.system.sources import digest
 
 MOST_ILLUSTRATED = 12

@@ -14,7 +14,7 @@ from lsbench.report.groups import Group, group_by, label, series_by_method
 from lsbench.report.pictures import draw_interface, series
 from lsbench.report.style import line_style
 from lsbench.report.tables import convergence_errors
-from lsbench.store import StoredRun
+from lsbench.storage.store import StoredRun
 
 MOST_RUNS = 30
 """In one figure. The tables hold them all."""

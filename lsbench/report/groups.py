@@ -9,8 +9,8 @@ from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from lsbench.metrics.published import PAPER_DT, PAPER_METHODS, PAPER_SETUPS
-from lsbench.record import Record
-from lsbench.store import StoredRun
+from lsbench.storage.record import Record
+from lsbench.storage.store import StoredRun
 
 K = TypeVar("K", bound=Hashable)
 

@@ -12,7 +12,7 @@ from PIL import Image
 
 from lsbench.core import Array
 from lsbench.report.style import BLACK, VERMILION, line_style, save, styled
-from lsbench.store import Mesh, StoredRun
+from lsbench.storage.store import Mesh, StoredRun
 
 Box = Sequence[Sequence[float]]
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from lsbench.files import write_csv, write_text
+from lsbench.storage.files import write_csv, write_text
 
 Row = dict[str, Any]
 

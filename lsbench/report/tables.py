@@ -4,10 +4,10 @@ from typing import Any
 
 from lsbench.metrics import published
 from lsbench.metrics.convergence import fit_order
-from lsbench.record import Record
 from lsbench.report.groups import SECTIONS, Group, is_paper_setup, label, section, series_by_method
 from lsbench.report.table import Column, Row, Table
-from lsbench.store import StoredRun
+from lsbench.storage.record import Record
+from lsbench.storage.store import StoredRun
 
 _METHOD = Column("method", "method")
 _VOLUME = [

@@ -13,7 +13,7 @@ import pytest
 
 import lsbench
 from lsbench.core import Grid
-from lsbench.store import Store
+from lsbench.storage.store import Store
 
 NASTY = r"=1+1 <b>&_%$#{}\^~ é ../中"
 

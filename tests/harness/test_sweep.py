@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 import lsbench
-from lsbench import store
+from lsbench.storage import store
 
 SMALL = "scenario=leveque resolution=16 steps=4 save.pictures=false"
 

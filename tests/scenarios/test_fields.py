@@ -12,9 +12,9 @@ from PIL import Image
 from scipy.io import savemat
 
 from lsbench.core import Grid, InputError
-from lsbench.export import write_vti
 from lsbench.scenarios.custom import custom
 from lsbench.scenarios.readers.arrays import read_samples
+from lsbench.storage.export import write_vti
 
 VTK = Path(__file__).parents[1] / "data/vtk"
 """Written by VTK 9.7: 6 x 5 x 4 points from (1.5, 2, 5), numbered in C order."""

@@ -10,9 +10,9 @@ from PIL import Image
 
 import lsbench
 from lsbench.core import Grid, InputError
-from lsbench.export import write_vti
 from lsbench.scenarios.custom import custom
 from lsbench.scenarios.readers.arrays import read_field
+from lsbench.storage.export import write_vti
 
 L_SHAPE = np.array([[0.2, 0.2], [0.8, 0.2], [0.8, 0.4], [0.4, 0.4], [0.4, 0.7], [0.2, 0.7]])
 PROBES = np.random.default_rng(0).random((400, 3))

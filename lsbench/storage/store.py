@@ -18,8 +18,8 @@ from pydantic import TypeAdapter
 
 from lsbench.core import Array, InputError
 from lsbench.core.errors import describe
-from lsbench.files import sync, write_csv
-from lsbench.record import COLUMNS, Record
+from lsbench.storage.files import sync, write_csv
+from lsbench.storage.record import COLUMNS, Record
 from lsbench.system.sources import digest, numerical_hash
 
 FORMAT_VERSION = 1

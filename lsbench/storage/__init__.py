@@ -1,0 +1,1 @@
+"""Keeping a run: its record, its folder and its files."""
