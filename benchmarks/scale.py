@@ -22,8 +22,8 @@ from lsbench.cli import main
 from lsbench.compiler.threads import set_thread_count
 from lsbench.config.job import Setup
 from lsbench.core import Grid
+from lsbench.engine.resources import memory_estimate
 from lsbench.kernels.interpolation import lagrange
-from lsbench.resources import memory_estimate
 from lsbench.scenarios.flows import Vortex
 
 

@@ -16,8 +16,8 @@ from lsbench.api import make_job
 from lsbench.compiler.threads import set_thread_count, thread_count
 from lsbench.config.job import Setup
 from lsbench.core import Grid
+from lsbench.engine.measuring import Meter
 from lsbench.kernels.surface import Surface
-from lsbench.measuring import Meter
 from lsbench.scenarios.enclosed import Enclosed
 from lsbench.storage.provenance import processor
 

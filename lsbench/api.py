@@ -17,8 +17,8 @@ from lsbench.config.job import Job, Setup
 from lsbench.config.schema import GROUPS
 from lsbench.core import Array, Grid, InputError, InputWarning, Method
 from lsbench.core.grid import as_points
-from lsbench.produce import produce
-from lsbench.runner import execute, preflight
+from lsbench.engine.produce import produce
+from lsbench.engine.runner import execute, preflight
 from lsbench.storage.files import writable_folder
 from lsbench.storage.record import Record, as_frame
 from lsbench.storage.store import Store

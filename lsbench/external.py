@@ -8,9 +8,9 @@ import numpy as np
 from lsbench.core import Array, Field, Grid, InputError
 from lsbench.core.grid import extrapolated
 from lsbench.core.scenario import Box
+from lsbench.engine.measuring import Reference
 from lsbench.kernels.interpolation import lagrange, overshoot
 from lsbench.kernels.screening import stencil_signs
-from lsbench.measuring import Reference
 from lsbench.scenarios.readers.arrays import FieldFile
 
 Centring = Literal["cell", "node"]

@@ -26,6 +26,12 @@ MODULES: dict[str, str] = {
     "lsbench.files": "lsbench.storage.files",
     "lsbench.provenance": "lsbench.storage.provenance",
     "lsbench.export": "lsbench.storage.export",
+    "lsbench.schedule": "lsbench.engine.schedule",
+    "lsbench.runner": "lsbench.engine.runner",
+    "lsbench.measuring": "lsbench.engine.measuring",
+    "lsbench.resources": "lsbench.engine.resources",
+    "lsbench.worker": "lsbench.engine.worker",
+    "lsbench.produce": "lsbench.engine.produce",
 }
 """Old module, new module. Both paths give the same object."""
 

@@ -17,12 +17,12 @@ from lsbench.config.schema import STRICT, explain
 from lsbench.console import print_checkpoints, say, warn
 from lsbench.core import InputError, Scenario
 from lsbench.core.errors import unknown
+from lsbench.engine.measuring import Meter
+from lsbench.engine.produce import publish
+from lsbench.engine.runner import Outcome, new_record, preflight
 from lsbench.external import Centring, ExternalField
 from lsbench.fitting import fit_to_box
 from lsbench.kernels.level_sets import Inside
-from lsbench.measuring import Meter
-from lsbench.produce import publish
-from lsbench.runner import Outcome, new_record, preflight
 from lsbench.scenarios.readers.arrays import read_samples
 from lsbench.scenarios.readers.fields import Samples
 from lsbench.scenarios.readers.guard import Tell

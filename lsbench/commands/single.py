@@ -3,8 +3,8 @@
 from lsbench.config.job import Setup
 from lsbench.console import print_checkpoints, progress, say, warn
 from lsbench.core import RunError
-from lsbench.produce import finished, produce, record_failure
-from lsbench.runner import preflight
+from lsbench.engine.produce import finished, produce, record_failure
+from lsbench.engine.runner import preflight
 from lsbench.storage.files import writable_folder
 from lsbench.storage.store import Store
 

@@ -15,10 +15,10 @@ from lsbench.config.launchers import Launcher
 from lsbench.console import print_table, say, warn
 from lsbench.core import RunError
 from lsbench.core.errors import describe
-from lsbench.produce import finished, record_failure
+from lsbench.engine.produce import finished, record_failure
+from lsbench.engine.worker import Worker, WorkerDied
 from lsbench.storage.files import writable_folder
 from lsbench.storage.store import FAILED, Store
-from lsbench.worker import Worker, WorkerDied
 
 _NO_RESULT = "no current result was stored: the disk is full, or the code or an input changed during the sweep"
 

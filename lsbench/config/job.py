@@ -19,7 +19,7 @@ from lsbench.config.schema import GROUPS, Settings
 from lsbench.core import Grid, InputError, Method, Scenario
 from lsbench.core.errors import unknown
 from lsbench.core.redistancer import Redistancer
-from lsbench.schedule import Schedule
+from lsbench.engine.schedule import Schedule
 from lsbench.system.sources import digest, numerical_hash
 
 _NOT_IN_IDENTITY = {"output_dir", "force", "dry_run", "save"}

@@ -9,8 +9,8 @@ import numpy as np
 
 from lsbench.config.job import Setup
 from lsbench.core import Array, Grid
+from lsbench.engine.measuring import Meter
 from lsbench.kernels.surface import Surface
-from lsbench.measuring import Meter
 
 FRAMES = {2: 50, 3: 25}
 

@@ -19,7 +19,7 @@ _NUMERICAL = (
     "lsbench.scenarios",
     "lsbench.metrics",
 )
-_DRIVERS = ("lsbench.runner", "lsbench.measuring", "lsbench.schedule")
+_DRIVERS = ("lsbench.engine.runner", "lsbench.engine.measuring", "lsbench.engine.schedule")
 
 
 @cache

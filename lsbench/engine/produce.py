@@ -6,7 +6,7 @@ from pathlib import Path
 
 from lsbench.config.job import Setup
 from lsbench.core.errors import LsbenchError, describe
-from lsbench.runner import Observer, Outcome, execute, new_record
+from lsbench.engine.runner import Observer, Outcome, execute, new_record
 from lsbench.storage.export import Exporter
 from lsbench.storage.record import Record
 from lsbench.storage.store import FAILED, Store, StoredRun, write_run

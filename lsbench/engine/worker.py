@@ -13,9 +13,9 @@ from typing import IO, Any
 
 from lsbench.config.job import Job, Setup
 from lsbench.core.errors import describe
-from lsbench.produce import finished, produce, record_failure
-from lsbench.resources import release_memory
-from lsbench.runner import preflight
+from lsbench.engine.produce import finished, produce, record_failure
+from lsbench.engine.resources import release_memory
+from lsbench.engine.runner import preflight
 from lsbench.storage.store import Store
 
 
@@ -34,7 +34,7 @@ class Worker:
     def run(self, job: Job, root: Path) -> str | None:
         """Compute and store a run. Returns why it failed, if it did."""
         if self._process is None:
-            command = [sys.executable, "-P", "-m", "lsbench.worker"]
+            command = [sys.executable, "-P", "-m", "lsbench.engine.worker"]
             self._process = subprocess.Popen(
                 command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, env=self._environment
             )

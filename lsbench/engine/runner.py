@@ -8,9 +8,9 @@ import numpy as np
 from lsbench.config.job import Setup
 from lsbench.core import Field, InputError, RunError
 from lsbench.core.errors import describe
+from lsbench.engine.measuring import Meter
+from lsbench.engine.resources import PeakMemory, Stopwatch, check_memory
 from lsbench.kernels.surface import Surface
-from lsbench.measuring import Meter
-from lsbench.resources import PeakMemory, Stopwatch, check_memory
 from lsbench.storage.provenance import provenance
 from lsbench.storage.record import Record
 
