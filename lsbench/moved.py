@@ -32,6 +32,7 @@ MODULES: dict[str, str] = {
     "lsbench.resources": "lsbench.engine.resources",
     "lsbench.worker": "lsbench.engine.worker",
     "lsbench.produce": "lsbench.engine.produce",
+    "lsbench.external": "lsbench.scoring.external",
 }
 """Old module, new module. Both paths give the same object."""
 

@@ -20,12 +20,12 @@ from lsbench.core.errors import unknown
 from lsbench.engine.measuring import Meter
 from lsbench.engine.produce import publish
 from lsbench.engine.runner import Outcome, new_record, preflight
-from lsbench.external import Centring, ExternalField
-from lsbench.fitting import fit_to_box
 from lsbench.kernels.level_sets import Inside
 from lsbench.scenarios.readers.arrays import read_samples
 from lsbench.scenarios.readers.fields import Samples
 from lsbench.scenarios.readers.guard import Tell
+from lsbench.scoring.external import Centring, ExternalField
+from lsbench.scoring.fitting import fit_to_box
 from lsbench.storage.files import writable_folder
 from lsbench.storage.store import Store
 from lsbench.system.sources import digest

@@ -5,10 +5,10 @@ from scipy.interpolate import make_interp_spline
 
 from lsbench.core import Array, Grid, InputError
 from lsbench.core.scenario import Box
-from lsbench.external import Centring
 from lsbench.scenarios.placement import spell_point
 from lsbench.scenarios.readers.fields import Samples
 from lsbench.scenarios.readers.guard import Tell, check_count
+from lsbench.scoring.external import Centring
 
 MOST_GHOSTS = 8
 """Layers beyond a wall. With more, or more than 0.3 of the box, the file is taken to be of another problem."""

@@ -1,0 +1,1 @@
+"""Another program's fields, placed in a scenario's box."""
