@@ -20,9 +20,9 @@ import lsbench
 from lsbench.api import make_job
 from lsbench.cli import main
 from lsbench.compiler.threads import set_thread_count
-from lsbench.config.job import Setup
 from lsbench.core import Grid
 from lsbench.engine.resources import memory_estimate
+from lsbench.engine.setup import Setup
 from lsbench.kernels.interpolation import lagrange
 from lsbench.scenarios.flows import Vortex
 

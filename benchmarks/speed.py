@@ -14,9 +14,9 @@ from timing import HEADER, Row, agreed, medians
 import lsbench
 from lsbench.api import make_job
 from lsbench.compiler.threads import set_thread_count, thread_count
-from lsbench.config.job import Setup
 from lsbench.core import Grid
 from lsbench.engine.measuring import Meter
+from lsbench.engine.setup import Setup
 from lsbench.kernels.surface import Surface
 from lsbench.scenarios.enclosed import Enclosed
 from lsbench.storage.provenance import processor

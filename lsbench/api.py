@@ -13,12 +13,13 @@ from numpy.typing import ArrayLike
 
 from lsbench.config.catalog import search_path
 from lsbench.config.compose import Composer
-from lsbench.config.job import Job, Setup
+from lsbench.config.job import Job
 from lsbench.config.schema import GROUPS
 from lsbench.core import Array, Grid, InputError, InputWarning, Method
 from lsbench.core.grid import as_points
 from lsbench.engine.produce import produce
 from lsbench.engine.runner import execute, preflight
+from lsbench.engine.setup import Setup
 from lsbench.storage.files import writable_folder
 from lsbench.storage.record import Record, as_frame
 from lsbench.storage.store import Store

@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lsbench.api import ConfigDirs, make_job
-from lsbench.config.job import Setup
 from lsbench.core import Array, Flow, Grid, InputError, RunError, Shape
 from lsbench.core.grid import as_points
+from lsbench.engine.setup import Setup
 from lsbench.kernels.level_sets import Inside, announce, read_level_set
 from lsbench.methods.redistance.arrays import signed_distance
 from lsbench.metrics.lattice import Lattice

@@ -8,10 +8,10 @@ from lsbench.commands.single import run_single
 from lsbench.commands.sweep import run_sweep
 from lsbench.config import catalog
 from lsbench.config.compose import Composer
-from lsbench.config.job import Setup
 from lsbench.config.launchers import Launcher, is_hydra_word
 from lsbench.config.plan import PAPER, plan, read_block
 from lsbench.console import say
+from lsbench.engine.setup import Setup
 
 
 def main(arguments: Namespace) -> int:

@@ -11,7 +11,7 @@ from pydantic import BaseModel, Field, ValidationError
 from lsbench.commands.report import report
 from lsbench.config import catalog
 from lsbench.config.compose import Composer
-from lsbench.config.job import Job, Setup, run_id_of
+from lsbench.config.job import Job, run_id_of
 from lsbench.config.overrides import parse
 from lsbench.config.schema import STRICT, explain
 from lsbench.console import print_checkpoints, say, warn
@@ -20,6 +20,7 @@ from lsbench.core.errors import unknown
 from lsbench.engine.measuring import Meter
 from lsbench.engine.produce import publish
 from lsbench.engine.runner import Outcome, new_record, preflight
+from lsbench.engine.setup import Setup
 from lsbench.kernels.level_sets import Inside
 from lsbench.scenarios.readers.arrays import read_samples
 from lsbench.scenarios.readers.fields import Samples

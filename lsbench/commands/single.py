@@ -1,10 +1,10 @@
 """One run, in this process."""
 
-from lsbench.config.job import Setup
 from lsbench.console import print_checkpoints, progress, say, warn
 from lsbench.core import RunError
 from lsbench.engine.produce import finished, produce, record_failure
 from lsbench.engine.runner import preflight
+from lsbench.engine.setup import Setup
 from lsbench.storage.files import writable_folder
 from lsbench.storage.store import Store
 

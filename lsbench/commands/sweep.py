@@ -10,12 +10,13 @@ from pathlib import Path
 from typing import Any
 
 from lsbench.commands.report import report
-from lsbench.config.job import Job, Setup
+from lsbench.config.job import Job
 from lsbench.config.launchers import Launcher
 from lsbench.console import print_table, say, warn
 from lsbench.core import RunError
 from lsbench.core.errors import describe
 from lsbench.engine.produce import finished, record_failure
+from lsbench.engine.setup import Setup
 from lsbench.engine.worker import Worker, WorkerDied
 from lsbench.storage.files import writable_folder
 from lsbench.storage.store import FAILED, Store

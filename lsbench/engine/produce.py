@@ -4,10 +4,10 @@ import dataclasses
 import traceback
 from pathlib import Path
 
-from lsbench.config.job import Setup
 from lsbench.core.errors import LsbenchError, describe
+from lsbench.engine.exporter import Exporter
 from lsbench.engine.runner import Observer, Outcome, execute, new_record
-from lsbench.storage.export import Exporter
+from lsbench.engine.setup import Setup
 from lsbench.storage.record import Record
 from lsbench.storage.store import FAILED, Store, StoredRun, write_run
 

@@ -5,11 +5,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from lsbench.config.job import Setup
 from lsbench.core import Field, InputError, RunError
 from lsbench.core.errors import describe
 from lsbench.engine.measuring import Meter
 from lsbench.engine.resources import PeakMemory, Stopwatch, check_memory
+from lsbench.engine.setup import Setup
 from lsbench.kernels.surface import Surface
 from lsbench.storage.provenance import provenance
 from lsbench.storage.record import Record

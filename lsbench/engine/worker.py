@@ -11,11 +11,12 @@ from contextlib import suppress
 from pathlib import Path
 from typing import IO, Any
 
-from lsbench.config.job import Job, Setup
+from lsbench.config.job import Job
 from lsbench.core.errors import describe
 from lsbench.engine.produce import finished, produce, record_failure
 from lsbench.engine.resources import release_memory
 from lsbench.engine.runner import preflight
+from lsbench.engine.setup import Setup
 from lsbench.storage.store import Store
 
 

@@ -1,18 +1,16 @@
-"""What a run saves on request: an animation, and fields and surfaces for NumPy and ParaView."""
+"""Fields and surfaces in the formats that ParaView reads."""
 
 import base64
 import zlib
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from lsbench.config.job import Setup
 from lsbench.core import Array, Grid
-from lsbench.engine.measuring import Meter
 from lsbench.kernels.surface import Surface
+from lsbench.moved import forwarded
 
-FRAMES = {2: 50, 3: 25}
+__getattr__ = forwarded(__name__, Exporter="lsbench.engine.exporter", FRAMES="lsbench.engine.exporter")
 
 
 def write_vti(path: Path, phi: Array, grid: Grid) -> None:
@@ -49,43 +47,3 @@ def write_ply(path: Path, surface: Surface) -> None:
         f"element face {len(faces)}\nproperty list uchar int vertex_indices\nend_header\n"
     )
     path.write_bytes(header.encode() + np.asarray(vertices, "<f8").tobytes() + rows.tobytes())
-
-
-class Exporter:
-    """An observer of the time loop that writes into the run's staged folder."""
-
-    def __init__(self, setup: Setup, folder: Path) -> None:
-        self.setup, self.folder = setup, folder
-        self.frame_steps = setup.schedule.spread(FRAMES[setup.grid.dim]) if setup.settings.save.animation else set()
-        self.frames: list[Any] = []
-
-    def __call__(self, step: int, meter: Meter) -> None:
-        if self.setup.settings.save.fields and step in self.setup.schedule.checkpoints:
-            self._save_fields(step, meter)
-        if step in self.frame_steps:
-            self._add_frame(step, meter)
-
-    def _save_fields(self, step: int, meter: Meter) -> None:
-        """phi at the very samples that measure the volume."""
-        method, fine = self.setup.method, self.setup.grid.refined(self.setup.settings.measure.refine)
-        phi = fine.sample(method.sample)
-        np.savez_compressed(
-            self.folder / f"phi_{step}.npz",
-            phi=phi,
-            origin=fine.origin,
-            cell_size=fine.cell_size,
-            time=self.setup.schedule.time(step),
-            resolution=self.setup.config["resolution"],
-        )
-        write_vti(self.folder / f"phi_{step}.vti", phi, fine)
-        write_ply(self.folder / f"interface_{step}.ply", meter.interface(method))
-
-    def _add_frame(self, step: int, meter: Meter) -> None:
-        from lsbench.report.pictures import animation_frame
-
-        surface, grid = meter.interface(self.setup.method), self.setup.grid
-        title = f"{self.setup.settings.method['name']}, t = {self.setup.schedule.time(step):.2f}"
-        self.frames.append(animation_frame((surface.vertices, surface.elements), [grid.origin, grid.upper], title))
-        if step == self.setup.schedule.steps:
-            first, *rest = self.frames
-            first.save(self.folder / "animation.gif", save_all=True, append_images=rest, duration=100, loop=0)

@@ -2,10 +2,24 @@ import re
 
 import pytest
 
+LAYERS = [
+    ["lsbench/core"],
+    ["lsbench/system"],
+    ["lsbench/compiler"],
+    ["lsbench/kernels"],
+    ["methods", "scenarios", "metrics"],
+    ["lsbench/storage"],
+    ["lsbench/report"],
+    ["lsbench/config"],
+    ["lsbench/engine"],
+    ["lsbench/scoring"],
+]
 
-@pytest.mark.parametrize("folder", ["lsbench/core", "methods", "scenarios", "metrics"])
-def test_a_layer_imports_only_itself_and_the_core(root, folder):
-    allowed = {"core", "system", "compiler", "kernels", folder.rpartition("/")[2]}
+
+@pytest.mark.parametrize(("level", "folder"), [(k, folder) for k, layer in enumerate(LAYERS) for folder in layer])
+def test_a_package_imports_only_itself_and_those_below(root, level, folder):
+    below = [other for layer in LAYERS[:level] for other in layer]
+    allowed = {"moved", *(name.rpartition("/")[2] for name in (folder, *below))}
     for file in (root / folder).rglob("*.py"):
         assert set(re.findall(r"^\s*(?:from|import) lsbench\.(\w+)", file.read_text(), re.MULTILINE)) <= allowed, file
 

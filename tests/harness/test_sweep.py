@@ -65,7 +65,7 @@ def test_resume_follows_code_and_inputs(cli, plugin):
 
 def test_a_change_of_our_own_numerics_invalidates_runs(cli, monkeypatch):
     cli(f"method=linear {SMALL}")
-    monkeypatch.setattr("lsbench.config.job.numerical_hash", lambda: "edited")
+    monkeypatch.setattr("lsbench.engine.setup.numerical_hash", lambda: "edited")
     assert "0 already done" in cli(f"method=linear {SMALL} dry_run=true").out
 
 

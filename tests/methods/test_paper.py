@@ -8,7 +8,7 @@ from scipy.spatial import cKDTree
 
 import lsbench
 from lsbench.api import make_job
-from lsbench.config.job import Setup
+from lsbench.engine.setup import Setup
 from lsbench.metrics.convergence import fit_order
 from lsbench.metrics.lattice import Lattice
 from lsbench.metrics.marching import interface
