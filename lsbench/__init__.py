@@ -3,8 +3,7 @@
 Names load on first use, so that the command line starts quickly.
 """
 
-import importlib
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from lsbench import moved
 
@@ -43,12 +42,7 @@ _HOMES = {
 moved.install()
 
 
-def __getattr__(name: str) -> Any:
-    if f"lsbench.{name}" in moved.MODULES:
-        return importlib.import_module(f"lsbench.{name}")
-    if name not in __all__:
-        raise AttributeError(f"module 'lsbench' has no attribute '{name}'")
-    return getattr(importlib.import_module(_HOMES.get(name, "lsbench.core")), name)
+__getattr__ = moved.forwarded(__name__, **dict.fromkeys(__all__, "lsbench.core") | _HOMES)
 
 
 def __dir__() -> list[str]:

@@ -55,9 +55,11 @@ def install() -> None:
 
 
 def forwarded(module: str, **homes: str) -> Callable[[str], Any]:
-    """A ``__getattr__`` for a module that has handed some names on to others."""
+    """A ``__getattr__`` for a module whose submodules have moved, or these names."""
 
     def find(name: str) -> Any:
+        if f"{module}.{name}" in MODULES:
+            return importlib.import_module(f"{module}.{name}")
         if name not in homes:
             raise AttributeError(f"module '{module}' has no attribute '{name}'")
         return getattr(importlib.import_module(homes[name]), name)

@@ -6,6 +6,9 @@ from lsbench.core.grid import Array, Grid
 from lsbench.core.method import Field, Method
 from lsbench.core.scenario import Scenario
 from lsbench.core.shape import Jet, Shape
+from lsbench.moved import forwarded
+
+__getattr__ = forwarded(__name__)
 
 __all__ = [
     "Array",
