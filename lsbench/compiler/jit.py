@@ -5,18 +5,15 @@ Here each file's kernels are cached in a user folder named by a hash of that fil
 """
 
 import inspect
-import os
-import tempfile
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext, suppress
 from functools import cache, wraps
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-import platformdirs
-from filelock import FileLock
 
+from lsbench.compiler.cache import cache_root, using
 from lsbench.compiler.threads import spread
 from lsbench.system.sources import dependency_hash
 
@@ -26,46 +23,37 @@ F = TypeVar("F", bound=Callable[..., Any])
 _OPTIONS: dict[str, Any] = {"fastmath": {"contract", "nsz", "arcp"}, "error_model": "numpy"}
 
 
-@cache
-def cache_root() -> Path | None:
-    """``LSBENCH_CACHE_DIR`` or the user's cache folder; None if it cannot be written."""
-    root = Path(os.environ.get("LSBENCH_CACHE_DIR") or platformdirs.user_cache_dir("lsbench"))
-    try:
-        root.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=root).close()
-    except OSError:
-        return None
-    return root
-
-
 @contextmanager
-def _cache_for(function: Callable[..., Any]) -> Iterator[bool]:
-    """Point numba at the function's cache folder while it is decorated, and say whether there is one."""
+def _cache_for(function: Callable[..., Any]) -> Iterator[Path | None]:
+    """Point numba at the function's cache folder while it is decorated, and give that folder if there is one."""
     root, before = cache_root(), numba.config.CACHE_DIR
-    if root is not None:
-        numba.config.CACHE_DIR = str(root / f"{numba.__version__}-{dependency_hash(Path(inspect.getfile(function)))}")
+    folder = root and root / f"{numba.__version__}-{dependency_hash(Path(inspect.getfile(function)))}"
+    numba.config.CACHE_DIR = str(folder or before)
     try:
-        yield root is not None
+        yield folder
     finally:
         numba.config.CACHE_DIR = before
 
 
-def _taking_turns(compiled: Any, cached: bool) -> Any:
+def _taking_turns(compiled: Any, folder: Path | None) -> Any:
     """Lock the cache. Two processes that save at once can pair one signature's index entry with another's code."""
     store = getattr(compiled, "_cache", None)
 
-    def locked(action: Callable[..., Any]) -> Callable[..., Any]:
+    def locked(action: Callable[..., Any], folder: Path, writes: bool) -> Callable[..., Any]:
         def call(*args: Any) -> Any:
             try:
-                with FileLock(f"{cache_root()}/.lock"):
+                with using(folder, writes):
                     return action(*args)
-            except OSError:  # a full disk or a cleared folder costs only a compilation
+            except Exception:  # a full disk, or a folder cleared or damaged under us, costs only a compilation
                 return None
 
         return call
 
-    if cached and store is not None:
-        store.load_overload, store.save_overload = locked(store.load_overload), locked(store.save_overload)
+    if folder and store is not None:
+        store.load_overload, store.save_overload = (
+            locked(store.load_overload, folder, False),
+            locked(store.save_overload, folder, True),
+        )
     return compiled
 
 
@@ -75,9 +63,9 @@ def kernel(function: F) -> F:
     One that does neither counts no references, which threads would otherwise fight over at every array view.
     """
     allocates = not {"empty", "zeros"}.isdisjoint(function.__code__.co_names)
-    with _cache_for(function) as cached:
+    with _cache_for(function) as folder:
         return cast(
-            F, _taking_turns(numba.njit(cache=cached, nogil=True, _nrt=allocates, **_OPTIONS)(function), cached)
+            F, _taking_turns(numba.njit(cache=bool(folder), nogil=True, _nrt=allocates, **_OPTIONS)(function), folder)
         )
 
 
@@ -109,5 +97,7 @@ def threaded(grain: int) -> Callable[[Callable[..., None]], Callable[..., None]]
 @cache
 def callback(function: Callable[..., None], signature: Any) -> Any:
     """Compile a function that kernels call by address, which keeps both sides cacheable."""
-    with _cache_for(function) as cached:
-        return numba.cfunc(signature, cache=cached, **_OPTIONS)(function)
+    with _cache_for(function) as folder:
+        with suppress(OSError), using(folder, True) if folder else nullcontext():
+            return numba.cfunc(signature, cache=bool(folder), **_OPTIONS)(function)
+        return numba.cfunc(signature, **_OPTIONS)(function)

@@ -2,6 +2,7 @@ import os
 import shutil
 import subprocess
 import sys
+import time
 
 from lsbench.system.sources import package_folder
 
@@ -14,7 +15,7 @@ with install_recorder("numba:run_pass") as passes:
 """
 
 
-def test_a_warm_run_compiles_nothing_and_an_edited_callee_is_never_stale(tmp_path):
+def test_a_warm_run_compiles_nothing_and_an_edited_or_damaged_cache_is_never_used(tmp_path):
     skipped = shutil.ignore_patterns("__pycache__", "methods", "metrics", "conf", "scenarios")
     shutil.copytree(package_folder("lsbench"), tmp_path / "lsbench", ignore=skipped)
     shutil.copytree(package_folder("lsbench.scenarios"), tmp_path / "lsbench" / "scenarios")
@@ -29,4 +30,14 @@ def test_a_warm_run_compiles_nothing_and_an_edited_callee_is_never_stale(tmp_pat
     callee = tmp_path / "lsbench" / "scenarios" / "trig.py"
     callee.write_text(callee.read_text().replace("2 * sine * cosine", "4 * sine * cosine"))
     assert run() == (-2, "True")
+
+    for file in (tmp_path / "cache").rglob("*.nbc"):
+        file.write_bytes(file.read_bytes()[:999] + bytes(64) + file.read_bytes()[1063:])
+    old, recent, foreign = (tmp_path / "cache" / name for name in (f"0.1-{'a' * 16}", f"0.1-{'b' * 16}", "mine"))
+    for folder, days in ((old, 31), (recent, 29), (foreign, 99)):
+        folder.mkdir()
+        os.utime(folder, (time.time() - days * 86400,) * 2)
+    assert run() == (-2, "True")
+    assert run() == (-2, "False")
+    assert (old.exists(), recent.exists(), foreign.exists()) == (False, True, True)
     assert not list((tmp_path / "lsbench").rglob("*.nbi"))
