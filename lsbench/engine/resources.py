@@ -6,7 +6,7 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 
 import numpy as np
 import psutil
@@ -18,13 +18,35 @@ from lsbench.core import Grid, InputError, Method, Scenario
 _INTERPRETER = 350e6
 
 
+def _cgroup_limits(membership: Path, mounts: Path) -> Iterator[float]:
+    """The limit of the process's control group and of each one above it, in either version of the interface."""
+    groups = {"": "/", "memory": "/"}
+    with suppress(OSError, ValueError):
+        for _, controllers, group in (line.split(":", 2) for line in membership.read_text().splitlines()):
+            groups |= dict.fromkeys(controllers.split(","), group)
+    for controller, name in (("", "memory.max"), ("memory", "memory.limit_in_bytes")):
+        own = PurePosixPath(groups[controller].lstrip("/"))
+        for group in (own, *own.parents):
+            with suppress(OSError, ValueError):  # "max" is no limit
+                yield float((mounts / controller / group / name).read_text())
+
+
+def _limits() -> Iterator[tuple[float, str]]:
+    yield float(psutil.virtual_memory().total), "this machine has"
+    for limit in _cgroup_limits(Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")):
+        yield limit, "this job's control group allows"
+    if hasattr(psutil, "RLIMIT_AS"):
+        process = psutil.Process()
+        memory = process.memory_info()
+        for kind, flag, mapped in ((psutil.RLIMIT_AS, "-v", memory.vms), (psutil.RLIMIT_DATA, "-d", memory.data)):
+            if (limit := process.rlimit(kind)[0]) != psutil.RLIM_INFINITY:
+                # These count what libraries and threads have mapped and never touch.
+                yield float(max(limit - max(mapped - memory.rss, 0), 0)), f"ulimit {flag} leaves"
+
+
 def memory_limit() -> float:
-    """The machine's memory in bytes, or the container's if that is less."""
-    limits = [float(psutil.virtual_memory().total)]
-    for file in ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"):
-        with suppress(OSError, ValueError):
-            limits.append(float(Path(file).read_text()))
-    return min(limits)
+    """The bytes that this process may use: the least of the machine's memory, its control groups' and its ulimits."""
+    return min(_limits())[0]
 
 
 def memory_estimate(method: Method, scenario: Scenario, grid: Grid, measure: Measure) -> float:
@@ -42,7 +64,7 @@ def check_memory(method: Method, scenario: Scenario, grid: Grid, measure: Measur
     need, limit = memory_estimate(method, scenario, grid, measure), memory_limit()
     if need > limit:
         raise InputError(
-            f"a {' x '.join(map(str, grid.shape))} grid needs about {need / 2**30:,.1f} GiB, and this machine has "
+            f"a {' x '.join(map(str, grid.shape))} grid needs about {need / 2**30:,.1f} GiB, and {min(_limits())[1]} "
             f"{limit / 2**30:.1f} GiB; lower resolution or measure.refine"
         )
 
