@@ -35,27 +35,34 @@ def _errors(row: dict[str, Any]) -> dict[str, float]:
     return errors | ({"phi_error": row["phi_error"]} if "phi_error" in row else {})
 
 
-def _read(folder: str) -> tuple[Rows, dict[str, str], list[str]]:
-    """Each checkpoint's errors, each failed run's reason, and the damaged folders. The newest run of a name counts."""
+def _read(folder: str) -> tuple[Rows, dict[str, str], dict[str, str], list[str]]:
+    """Each checkpoint's errors, each failed run's reason, the hash of each one's scenario files, and the damaged folders.
+
+    The newest run of a name counts.
+    """
     runs, damaged = Store.existing(folder).scan()
     rows: Rows = {}
-    failed = {}
+    failed, problems = {}, {}
     for record in sorted((run.record for run in runs), key=lambda record: record.provenance.get("started", "")):
         if record.status != "ok":
             failed[_name(record)] = record.error
-        rows |= {f"{_name(record)}, step {row['step']}": _errors(row) for row in record.checkpoints}
+        own = {f"{_name(record)}, step {row['step']}": _errors(row) for row in record.checkpoints}
+        rows |= own
+        problems |= dict.fromkeys([_name(record), *own], record.scenario_hash)
     for message in damaged:
         warn(f"skipped {message}")
-    return rows, failed, damaged
+    return rows, failed, problems, damaged
 
 
 def main(arguments: Namespace) -> int:
     if not 0 <= arguments.tolerance < math.inf:
         raise InputError(f"--tolerance must be a fraction of 0 or more, not {arguments.tolerance}")
-    (before, failed_before, _), (after, failed_after, damaged) = _read(arguments.before), _read(arguments.after)
-    shared = [name for name in before if name in after]
-    broken = [name for name in failed_after if name not in failed_before]
-    if not shared and not broken:
+    before, failed_before, problems_before, _ = _read(arguments.before)
+    after, failed_after, problems, damaged = _read(arguments.after)
+    other_problem = {name for name in problems if problems_before.get(name, problems[name]) != problems[name]}
+    shared = [name for name in before if name in after and name not in other_problem]
+    broken = [name for name in failed_after if name not in failed_before and name not in other_problem]
+    if not shared and not broken and not other_problem:
         raise InputError(f"{arguments.before} and {arguments.after} have no run in common")
     changes = []
     for name in shared:
@@ -67,6 +74,8 @@ def main(arguments: Namespace) -> int:
         print_table([["run", "error", "before", "after", ""], *sorted(changes)], str.ljust)
     for name in broken:
         say(f"  FAILED now: {name}: {failed_after[name]}")
+    for name in sorted(other_problem - before.keys() - after.keys()):
+        say(f"  not compared, since its scenario's input files differ: {name}")
     for folder, own, other in ((arguments.before, before, after), (arguments.after, after, before)):
         for name in sorted(own.keys() - other.keys()):
             say(f"  only in {folder}: {name}")

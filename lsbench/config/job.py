@@ -1,11 +1,13 @@
 """One run, as it was asked for."""
 
 import hashlib
+import inspect
 import json
 import pickle
 import re
 import shlex
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -41,6 +43,19 @@ def _changes(node: Any, default: Any, key: str) -> Iterator[tuple[str, Any]]:
         yield key, node
 
 
+def _traits(instance: Any) -> dict[str, Any]:
+    """What sets an object apart from others of its class: its arguments, and a hash unless those tell it all."""
+    state, arguments = describe_object(instance), {}
+    with suppress(Exception):  # the user's constructor may want more than these
+        for name, parameter in inspect.signature(type(instance)).parameters.items():
+            value = getattr(instance, name, parameter.default)
+            if isinstance(value, bool | int | float | str | None) and value != parameter.default:
+                arguments[name] = value
+        if describe_object(type(instance)(**arguments)) == state:
+            return arguments
+    return arguments | {"state": state.rpartition("#")[2]}
+
+
 def run_id_of(config: Mapping[str, Any]) -> str:
     """``<method>-<scenario>-<key>``, safe as a folder name. The key is a hash of the resolved config."""
     names = [re.sub(r"[^A-Za-z0-9_]+", "_", config[group]["name"])[:40] for group in ("method", "scenario")]
@@ -69,6 +84,9 @@ class Job:
         defaults = {**composer.defaults(overrides), **(objects or {})}
         settings = composer.settings(overrides, {group: dict(node) for group, node in (objects or {}).items()})
         changed = {k: v for group in GROUPS for k, v in _changes(getattr(settings, group), defaults[group], group)}
+        for group, node in (objects or {}).items():
+            if "_instance_" in node:
+                changed |= {f"{group}.{key}": value for key, value in _traits(node["_instance_"]).items()}
         plain = json.loads(json.dumps(changed, default=describe_object))
         return cls(settings, dict(overrides), plain, composer.folders, config_dirs)
 
