@@ -10,15 +10,15 @@ from annotated_types import MinLen
 
 from lsbench.core import Flow, Grid, InputError, Scenario, Shape
 from lsbench.core.errors import unknown
+from lsbench.core.grid import spell_point
 from lsbench.core.params import Count, Positive, Vector
 from lsbench.core.scenario import Box, check_box
 from lsbench.kernels.level_sets import Inside
 from lsbench.scenarios import flows
 from lsbench.scenarios.formula import FormulaFlow, split_formulas
-from lsbench.scenarios.placement import default_center, place, spell_point
+from lsbench.scenarios.placement import default_center, place
 from lsbench.scenarios.readers.guard import Tell
-from lsbench.scenarios.readers.shapes import Hints, read_shape
-from lsbench.scenarios.readers.velocity import read_velocity
+from lsbench.scenarios.readers.shapes import Hints, read_shape, reader_modules
 from lsbench.scenarios.sampled import Component, SampledFlow
 from lsbench.scenarios.shapes import Ball
 
@@ -56,6 +56,8 @@ def _teller(notes: list[str], files: list[Path]) -> Tell:
 
 
 def _sampled_flow(files: list[Path], hints: Hints, tell: Tell) -> tuple[SampledFlow, Box]:
+    from lsbench.scenarios.readers.velocity import read_velocity
+
     variables = read_velocity(files, hints, tell)
     components = [
         Component(v.values if "t" in v.axes else v.values[None], [axis for role, axis in v.axes.items() if role != "t"])
@@ -175,4 +177,5 @@ def custom(
     dt = dt or end / (DEFAULT_STEPS * max(1, math.ceil(5 * strain * end / DEFAULT_STEPS)))
     scenario = Scenario(shape, flow, box, resolution or DEFAULT_RESOLUTION[dim], dt, checkpoints or [end / 2, end])
     scenario.notes, scenario.files = notes, [*files, *([path] if path else [])]
+    scenario.readers = ["lsbench.scenarios.readers.velocity"] * bool(files) + (reader_modules(path) if path else [])
     return scenario

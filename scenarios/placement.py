@@ -1,10 +1,11 @@
 """Putting a file's shape into the box."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
 from lsbench.core import InputError, Shape
+from lsbench.core.grid import spell_point
 from lsbench.core.scenario import Box
 from lsbench.kernels.surface import Surface
 from lsbench.scenarios.enclosed import Enclosed
@@ -13,10 +14,6 @@ from lsbench.scenarios.shapes import Union
 OFFSET, RADIUS = 0.15, 0.28
 """In the box's shortest sides: a fitted shape sits this far above the middle, within this radius. So it stays
 clear of the walls through a rotation about the middle."""
-
-
-def spell_point(point: Iterable[float]) -> str:
-    return "(" + ", ".join(f"{x:.6g}" for x in point) + ")"
 
 
 def default_center(box: Box) -> list[float]:

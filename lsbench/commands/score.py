@@ -29,7 +29,7 @@ from lsbench.scoring.external import Centring, ExternalField
 from lsbench.scoring.fitting import fit_to_box
 from lsbench.storage.files import writable_folder
 from lsbench.storage.store import Store
-from lsbench.system.sources import digest
+from lsbench.system.sources import digest, used_code
 
 _RUN_KEYS = ("scenario", "resolution", "dt", "measure", "save", "output_dir")
 
@@ -126,6 +126,7 @@ def main(arguments: Namespace) -> int:
         inputs=setup.inputs | {str(path.resolve()): digest([path]) for path in paths},
         saved=["pictures"] if setup.settings.save.pictures else [],
     )
+    record.provenance["sources"] = used_code([*setup.sources, fit_to_box.__module__, read_samples.__module__])
     record.notes += notes
     for note in record.notes:
         say(note)

@@ -9,9 +9,11 @@ from typing import Any, TypeVar
 from pydantic import TypeAdapter, ValidationError
 
 from lsbench.config import plugins
+from lsbench.config.imports import lsbench_modules
 from lsbench.config.schema import STRICT, explain
 from lsbench.core.errors import InputError, describe, unknown
 from lsbench.scenarios import KINDS
+from lsbench.system.sources import numerical_modules
 
 T = TypeVar("T")
 
@@ -52,6 +54,8 @@ class Builder:
         self.folders = folders
         self.files: set[Path] = set()
         self.code: list[str] = []
+        self.modules: set[str] = set()
+        """lsbench's own."""
 
     def build(self, node: dict[str, Any], key: str, kind: type[T]) -> T:
         """The object of this kind that the node describes."""
@@ -77,9 +81,12 @@ class Builder:
         return plugins.locate(KINDS[node["kind"]], key, ())
 
     def _note(self, target: Any) -> None:
+        self.modules |= {owner.__module__ for owner in getattr(target, "__mro__", [target])}
         if not target.__module__.startswith("lsbench."):
-            self.files |= plugins.source_files(target)
+            files = plugins.source_files(target)
+            self.files |= files
             self.code.append(plugins.source_text(target))
+            self.modules |= lsbench_modules(files)
 
     def _object(self, node: dict[str, Any], key: str) -> Any:
         arguments = {name: value for name, value in node.items() if name not in RESERVED}
@@ -87,6 +94,7 @@ class Builder:
             if len(arguments) > 1:
                 raise InputError(f"{key} is an object, so its keys cannot be set; pass its class instead")
             self._note(type(node["_instance_"]))
+            self.modules |= set(numerical_modules())  # it may hold anything
             return copy.deepcopy(node["_instance_"])
         target = self._target(node, key)
         self._note(target)

@@ -2,48 +2,38 @@
 
 import importlib.util
 import inspect
-import re
 import sys
 from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from lsbench.config.imports import imported_files, is_users, loaded_modules, module_files
 from lsbench.config.schema import GROUPS
 from lsbench.core.errors import InputError, describe
 from lsbench.system.sources import digest
 
-_IMPORT = re.compile(r"^\s*(?:from\s+(\w+)|import\s+([\w., ]+))", re.MULTILINE)
+_on_path: list[str] = []
+"""The users' folders that are on ``sys.path``, the latest first. They stay, since a method may import as it steps."""
 
-_loaded: dict[str, str] = {}
-"""For each user's module that has been imported, the hash of its sources at the time."""
-
-
-def _local_files(module: str, roots: Iterable[Path], seen: set[Path]) -> set[Path]:
-    """The files of a module or package under one of the roots, and of its neighbours that those import."""
-    for root in roots:
-        is_package = (root / module / "__init__.py").is_file()
-        for file in (root / module).rglob("*.py") if is_package else root.glob(f"{module}.py"):
-            if file not in seen:
-                seen.add(file)
-                for source, names in _IMPORT.findall(file.read_text(encoding="utf-8", errors="replace")):
-                    for name in {source, *re.findall(r"\w+", names)} - {"", "lsbench"}:
-                        _local_files(name, [root], seen)
-    return seen
+_loaded: dict[Path, str] = {}
+"""The hash of each file of a user's when it was last allowed to be imported."""
 
 
 def source_files(target: Any) -> set[Path]:
-    """The files outside lsbench that define a class or function, its base classes and its local imports."""
+    """The files outside lsbench that define a class or function, its base classes and all that those import."""
     files: set[Path] = set()
     for owner in getattr(target, "__mro__", [target]):
         top = owner.__module__.partition(".")[0]
-        file = getattr(sys.modules.get(top), "__file__", None)
-        if file and top != "lsbench" and top not in sys.stdlib_module_names:
-            path = Path(file).resolve()
-            root, name = (path.parents[1], path.parent.name) if path.stem == "__init__" else (path.parent, path.stem)
-            # Beside an installed module lies every other installed package, and those are not its sources.
-            installed = root.name in ("site-packages", "dist-packages")
-            own = set(path.parent.rglob("*.py")) if path.stem == "__init__" else {path}
-            files |= own if installed else _local_files(name, [root], set())
+        file = getattr(sys.modules.get(owner.__module__), "__file__", None)
+        if not file or top == "lsbench" or (top in sys.stdlib_module_names and top != "__main__"):
+            continue
+        path = Path(file).resolve()
+        if is_users(path):
+            files |= imported_files({path, *module_files(owner.__module__)})
+        else:  # an installed package counts as a whole, without the others that it uses
+            folders = getattr(sys.modules.get(top), "__path__", [])
+            files |= {path, *(file.resolve() for folder in folders for file in Path(folder).rglob("*.py"))}
     return {file for file in files if file.is_file()}
 
 
@@ -56,23 +46,45 @@ def source_text(target: Any) -> str:
         return repr([(code.co_code, [c for c in code.co_consts if not inspect.iscode(c)]) for code in codes if code])
 
 
-def _refresh(module: str, roots: list[Path]) -> None:
-    """Forget a user's module whose files have changed, so that a long-lived process never runs stale code."""
-    files = _local_files(module, roots, set())
-    if not files or _loaded.get(module) == (state := digest(files)):
-        return
-    for name, loaded in list(sys.modules.items()):
-        file = getattr(loaded, "__file__", None)
-        if (
-            file
-            and name != "__main__"
-            and (Path(file) in files or (name.partition(".")[0] == module and module in _loaded))
-        ):
-            del sys.modules[name]
-    for file in files:  # Python trusts a .pyc whose source has the same size and second
-        Path(importlib.util.cache_from_source(str(file))).unlink(missing_ok=True)
+def _refresh(module: str, folders: list[Path], moved: bool) -> None:
+    """Forget the users' modules if one has changed, so that a long-lived process never runs stale code."""
+
+    def in_folders(files: Iterable[Path]) -> set[Path]:
+        return {file for file in files if any(file.is_relative_to(folder) for folder in folders)}
+
+    own, loaded = in_folders(imported_files(module_files(module))), loaded_modules()
+    now = {file: digest([file]) if file.is_file() else "" for file in {*own, *_loaded, *in_folders(loaded.values())}}
+    outdated = own - _loaded.keys()
+    if moved or any(now[file] != before for file, before in _loaded.items()):
+        outdated = set(now)
+        _loaded.clear()
+    tops = {name.partition(".")[0] for name, file in loaded.items() if file in outdated} - {"__main__"}
+    for name in [name for name in sys.modules if name.partition(".")[0] in tops]:
+        del sys.modules[name]
+    for file in outdated:  # Python trusts a .pyc whose source has the same size and second
+        with suppress(OSError):
+            Path(importlib.util.cache_from_source(str(file))).unlink()
     importlib.invalidate_caches()
-    _loaded[module] = state
+    _loaded.update({file: now[file] for file in own})
+
+
+def late_files(files: set[Path], folders: Iterable[Path]) -> set[Path]:
+    """What else these files may have imported, if they work out a module's name or place as they run."""
+    texts = [file.read_text(encoding="utf-8", errors="replace") for file in files if is_users(file)]
+    if not any(word in text for text in texts for word in ("importlib", "__import__", "sys.path")):
+        return set()
+    loaded = loaded_modules()
+    held = [value for name in loaded if loaded[name] in files for value in vars(sys.modules[name]).values()]
+    found = {
+        *loaded.values(),
+        *(Path(m.__file__).resolve() for m in held if inspect.ismodule(m) and vars(m).get("__file__")),
+    }  # type: ignore[arg-type]
+    late = {file for file in found - files if is_users(file) and any(map(file.is_relative_to, folders))}
+    for file in late:
+        _loaded.setdefault(file, digest([file]))
+        with suppress(OSError):
+            Path(importlib.util.cache_from_source(str(file))).unlink()
+    return late
 
 
 def locate(target: Any, key: str, folders: Iterable[Path]) -> Any:
@@ -82,14 +94,18 @@ def locate(target: Any, key: str, folders: Iterable[Path]) -> Any:
     module, _, name = str(target).rpartition(".")
     if not all(part.isidentifier() for part in (*module.split("."), name)):
         raise InputError(f"{key}._target_ must look like module.Class, not {target!r}")
-    roots = [root for folder in folders for root in (folder, *(folder / group for group in GROUPS)) if root.is_dir()]
-    added = [str(root) for root in roots if str(root) not in sys.path]
-    sys.path += added
     try:
         if not module.startswith("lsbench."):
-            _refresh(module.partition(".")[0], roots)
+            folders = list(folders)
+            roots = [
+                str(root) for top in folders for root in (top, *(top / group for group in GROUPS)) if root.is_dir()
+            ]
+            others = [entry for entry in sys.path if entry not in _on_path]
+            roots = [root for root in roots if root not in others]
+            moved = roots != _on_path[: len(roots)]
+            _on_path[:] = dict.fromkeys([*roots, *_on_path])
+            sys.path[:] = [*others, *_on_path]
+            _refresh(module, folders, moved)
         return getattr(importlib.import_module(module), name)
     except Exception as error:
         raise InputError(f"{key}: cannot load {target}: {describe(error)}") from error
-    finally:
-        sys.path[:] = [entry for entry in sys.path if entry not in added]

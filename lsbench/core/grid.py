@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -124,6 +124,10 @@ def as_points(points: ArrayLike, dim: int) -> Array:
     if not np.isfinite(array).all():
         raise InputError("points must be finite")
     return array
+
+
+def spell_point(point: Iterable[float]) -> str:
+    return "(" + ", ".join(f"{x:.6g}" for x in point) + ")"
 
 
 def lengths(vectors: Array) -> Array:

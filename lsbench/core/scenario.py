@@ -31,6 +31,8 @@ class Scenario:
     """What the user should know about the set-up. Runs print and store these lines."""
     files: list[Path] = field(default_factory=list, init=False)
     """The files that it was read from. Editing one invalidates stored runs."""
+    readers: list[str] = field(default_factory=list, init=False)
+    """The modules that read those files. Editing one does too."""
 
     def __post_init__(self) -> None:
         check_box(self.box)

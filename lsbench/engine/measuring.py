@@ -8,6 +8,7 @@ import numpy as np
 
 from lsbench.config.schema import Measure
 from lsbench.core import Array, Field, Grid, InputError, Scenario
+from lsbench.core.grid import spell_point
 from lsbench.kernels.exact import ExactSolution
 from lsbench.kernels.surface import Surface
 from lsbench.metrics.lattice import Lattice
@@ -16,7 +17,6 @@ from lsbench.metrics.quality import band_samples, quality
 from lsbench.metrics.region import Region, checked_sample, find_region
 from lsbench.metrics.shape import geometric_error, hausdorff, symmetric_difference
 from lsbench.metrics.volume import volume
-from lsbench.scenarios.placement import spell_point
 
 _KEPT_SAMPLES = 50_000_000
 """References are kept for the next run of the same problem, up to this many lattice samples in all."""

@@ -10,6 +10,7 @@ from lsbench.engine.runner import Observer, Outcome, execute, new_record
 from lsbench.engine.setup import Setup
 from lsbench.storage.record import Record
 from lsbench.storage.store import FAILED, Store, StoredRun, write_run
+from lsbench.system.sources import digest
 
 
 def wanted_files(setup: Setup) -> list[str]:
@@ -22,8 +23,17 @@ def finished(setup: Setup, store: Store) -> StoredRun | None:
     A run whose latest attempt failed is not finished.
     """
     run = None if store.find(setup.run_id + FAILED) else store.find(setup.run_id)
-    current = run is not None and run.record.fingerprint == setup.fingerprint
-    return run if run and current and set(wanted_files(setup)) <= set(run.record.saved) else None
+    if (
+        run is None
+        or run.record.fingerprint != setup.fingerprint
+        or not set(wanted_files(setup)) <= set(run.record.saved)
+    ):
+        return None
+    for file in map(Path, run.record.provenance.get("late_imports", [])):
+        is_ours = file.is_file() and any(file.is_relative_to(folder) for folder in setup.job.folders)
+        if not is_ours or digest([file]) != run.record.inputs.get(str(file)):
+            return None
+    return run if run.intact else None
 
 
 def _log(record: Record) -> str:

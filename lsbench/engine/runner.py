@@ -50,7 +50,7 @@ def new_record(setup: Setup) -> Record:
         config=setup.config,
         changed=setup.job.changed,
         command=setup.job.command,
-        provenance=provenance(setup.settings.seed),
+        provenance=provenance(setup.settings.seed) | {"sources": setup.sources},
         box=[list(setup.grid.origin), list(setup.grid.upper)],
         fingerprint=setup.fingerprint,
         scenario_hash=setup.scenario_hash,
@@ -107,6 +107,8 @@ class _Run:
         counters = {**self.setup.method.counters(), **(redistancer.counters if redistancer else {})}
         counters |= {"stepping_seconds": self.stepping.seconds, "measuring_seconds": self.measuring.seconds}
         record.counters = {key: float(value) for key, value in counters.items()}
+        if late := self.setup.late_imports():
+            record.inputs, record.provenance["late_imports"] = record.inputs | late, list(late)
         return self.outcome
 
 

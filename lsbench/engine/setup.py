@@ -8,12 +8,13 @@ from lsbench.config import catalog
 from lsbench.config.build import RESERVED, Builder
 from lsbench.config.compose import Composer
 from lsbench.config.job import Job, describe_object, hash_of, run_id_of
+from lsbench.config.plugins import late_files
 from lsbench.config.schema import GROUPS
 from lsbench.core import Grid, InputError, Method, Scenario
 from lsbench.core.errors import unknown
 from lsbench.core.redistancer import Redistancer
 from lsbench.engine.schedule import Schedule
-from lsbench.system.sources import digest, numerical_hash
+from lsbench.system.sources import DRIVERS, digest, used_code
 
 _NOT_IN_IDENTITY = {"output_dir", "force", "dry_run", "save"}
 
@@ -82,10 +83,20 @@ class Setup:
         return hash_of(sorted(self.inputs[str(file.resolve())] for file in files))[:16]
 
     @cached_property
+    def sources(self) -> dict[str, str]:
+        """The hash of each of lsbench's modules that the run uses."""
+        return used_code([*DRIVERS, *self._builder.modules, *self._scenario_builder.modules, *self.scenario.readers])
+
+    def late_imports(self) -> dict[str, str]:
+        """The hash of each file that the user's code has imported by a name that only running it could tell."""
+        files = late_files(self._builder.files | self._scenario_builder.files, self.job.folders)
+        return {str(file): digest([file]) for file in sorted(files)}
+
+    @cached_property
     def fingerprint(self) -> str:
         """A stored run of the same config is reused only if this matches."""
         code = self._builder.code + self._scenario_builder.code
-        return hash_of([numerical_hash(), sorted(self.inputs.values()), code])[:16]
+        return hash_of([self.sources, sorted(self.inputs.values()), code])[:16]
 
 
 def _supported_pairs() -> str:

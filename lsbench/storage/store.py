@@ -13,14 +13,15 @@ from typing import Any
 
 import numpy as np
 import yaml
-from filelock import BaseFileLock, FileLock
+from filelock import BaseFileLock
 from pydantic import TypeAdapter
 
 from lsbench.core import Array, InputError
 from lsbench.core.errors import describe
 from lsbench.storage.files import sync, write_csv
 from lsbench.storage.record import COLUMNS, Record
-from lsbench.system.sources import digest, numerical_hash
+from lsbench.system.locks import lock_at
+from lsbench.system.sources import digest, module_hash, numerical_hash
 
 FORMAT_VERSION = 1
 FAILED = "-failed"
@@ -61,13 +62,24 @@ class StoredRun:
 
     @cached_property
     def stale(self) -> bool:
-        """Whether lsbench's numerical code, or an input file that still exists, has changed since."""
+        """Whether code of lsbench's that it used, or an input file that still exists, has changed since."""
         for name, recorded in self.record.inputs.items():
             if Path(name).is_file():
                 status = Path(name).stat()
                 if _file_hash(name, status.st_mtime_ns, status.st_size) != recorded:
                     return True
+        if isinstance(sources := self.record.provenance.get("sources"), dict):
+            return any(module_hash(module) != recorded for module, recorded in sources.items())
         return bool(self.record.provenance.get("source_hash") != numerical_hash())
+
+    @property
+    def intact(self) -> bool:
+        """Whether its interfaces can all be read. Unlike `open`, this reads them."""
+        try:
+            with zipfile.ZipFile(self.folder / "interfaces.npz") as archive:
+                return len(archive.namelist()) == 4 * len(self.record.checkpoints) and archive.testzip() is None
+        except Exception:  # a damaged archive can raise anything
+            return False
 
     def interface(self, step: int, exact: bool = False) -> Mesh:
         prefix = "exact_" if exact else ""
@@ -109,7 +121,7 @@ class Store:
     def lock(self, name: str) -> BaseFileLock:
         """A lock that the system releases if its process dies."""
         (self.root / ".locks").mkdir(exist_ok=True)
-        return FileLock(self.root / ".locks" / name)
+        return lock_at(self.root / ".locks" / name, f"another lsbench is working on {name} in {self.root}")
 
     def find(self, run_id: str) -> StoredRun | None:
         try:

@@ -9,17 +9,12 @@ from pathlib import Path
 
 from lsbench.moved import MODULES
 
-_IMPORT = re.compile(r"^\s*(?:from (lsbench[\w.]*) import (\([^)]*\)|.*)|import (lsbench[\w.]*))", re.MULTILINE)
+_IMPORT = re.compile(r"^([ \t]*)(?:from (lsbench[\w.]*) import (\([^)]*\)|.*)|import (lsbench[\w.]*))", re.MULTILINE)
 _MAPPED = ("methods", "scenarios", "metrics", "conf")
-_NUMERICAL = (
-    "lsbench.core",
-    "lsbench.compiler",
-    "lsbench.kernels",
-    "lsbench.methods",
-    "lsbench.scenarios",
-    "lsbench.metrics",
+_NUMERICAL = tuple(
+    f"lsbench.{name}" for name in ("core", "compiler", "kernels", "methods", "scenarios", "metrics", "scoring")
 )
-_DRIVERS = ("lsbench.engine.runner", "lsbench.engine.measuring", "lsbench.engine.schedule")
+DRIVERS = ("lsbench.engine.runner", "lsbench.engine.measuring", "lsbench.engine.schedule")
 
 
 @cache
@@ -30,6 +25,7 @@ def package_folder(name: str) -> Path:
     return Path(spec.origin).parent
 
 
+@cache
 def _file(module: str) -> Path | None:
     parts = MODULES.get(module, module).split(".")
     depth = 2 if len(parts) > 1 and parts[1] in _MAPPED else 1
@@ -37,12 +33,18 @@ def _file(module: str) -> Path | None:
     return next((file for file in (path / "__init__.py", path.with_suffix(".py")) if file.is_file()), None)
 
 
-@cache
-def _imports(file: Path) -> list[Path]:
+def imported_modules(text: str, lazy: bool = True) -> list[str]:
+    """The lsbench modules that source text imports; with ``lazy``, inside functions too."""
     modules = []
-    for package, names, plain in _IMPORT.findall(file.read_text(encoding="utf-8")):
-        modules += [plain] if plain else [package, *(f"{package}.{name}" for name in re.findall(r"\w+", names))]
-    return [found for module in modules if (found := _file(module))]
+    for indent, package, names, plain in _IMPORT.findall(text):
+        if lazy or not indent:
+            modules += [plain] if plain else [package, *(f"{package}.{name}" for name in re.findall(r"\w+", names))]
+    return [MODULES.get(module, module) for module in modules if _file(module)]
+
+
+@cache
+def _imports(file: Path, lazy: bool = True) -> list[str]:
+    return imported_modules(file.read_text(encoding="utf-8"), lazy)
 
 
 def digest(files: Iterable[Path]) -> str:
@@ -62,12 +64,44 @@ def dependency_hash(file: Path) -> str:
         current = pending.pop().resolve()
         if current not in seen:
             seen.add(current)
-            pending += _imports(current)
+            pending += filter(None, map(_file, _imports(current)))
     return digest(seen)
 
 
 @cache
+def module_hash(module: str) -> str | None:
+    """None if there is no such module."""
+    file = _file(module) if module.startswith("lsbench.") else None
+    return file and digest([file])
+
+
+@cache
+def numerical_modules() -> tuple[str, ...]:
+    """All the code that can change a result."""
+    found = list(DRIVERS)
+    for package in _NUMERICAL:
+        names = (
+            file.relative_to(package_folder(package)).with_suffix("") for file in package_folder(package).rglob("*.py")
+        )
+        found += [".".join([package, *name.parts]).removesuffix(".__init__") for name in names]
+    return tuple(found)
+
+
+def used_code(modules: Iterable[str]) -> dict[str, str]:
+    """The hash of each of these modules that can change a result, and of each such module that they load with them.
+
+    A module that is imported inside a function is not followed. Whoever calls that function names it.
+    """
+    hashes, pending = {}, list(modules)
+    while pending:
+        module = pending.pop()
+        if module not in hashes and module in numerical_modules() and (file := _file(module)):
+            hashes[module] = str(module_hash(module))
+            pending += _imports(file, False)
+    return dict(sorted(hashes.items()))
+
+
+@cache
 def numerical_hash() -> str:
-    """A hash of all the code that can change a result."""
-    files = [file for package in _NUMERICAL for file in package_folder(package).rglob("*.py")]
-    return digest(files + [file for module in _DRIVERS if (file := _file(module))])
+    """One hash of all the code that can change a result."""
+    return digest(filter(None, map(_file, numerical_modules())))

@@ -14,8 +14,6 @@ from lsbench.core import Array, InputError
 from lsbench.core.errors import require
 from lsbench.scenarios.readers.guard import MOST_ARRAY_BYTES, check_count
 
-SUFFIXES = (".npy", ".npz", ".mat", ".h5", ".hdf5")
-
 _MATLAB_NUMBERS = ("double", "single", "logical", "int", "uint")
 
 

@@ -14,9 +14,10 @@ from lsbench.scenarios.readers.archives import Entry, open_archive
 from lsbench.scenarios.readers.axes import ascending, layouts, role_of
 from lsbench.scenarios.readers.fields import Samples
 from lsbench.scenarios.readers.guard import MOST_ARRAY_BYTES, MOST_MESH_BYTES, Tell, check_count, reading, untold
+from lsbench.scenarios.readers.shapes import ARRAYS, IMAGES
 from lsbench.scenarios.readers.vti import VtiFile
 
-SUFFIXES = (*archives.SUFFIXES, ".vti")
+SUFFIXES = ARRAYS
 
 
 def _choose(names: Iterable[str], variable: str | None, marked: Iterable[str] = ()) -> str:
@@ -121,10 +122,10 @@ def _from_archive(path: Path, variable: str | None, axis_order: str | None, tell
 def read_samples(path: Path, variable: str | None, axis_order: str | None, tell: Tell = untold) -> Samples:
     """``axis_order`` is xyz or zyx, for an array that does not show its own."""
     suffix = path.suffix.lower()
-    if suffix not in (*SUFFIXES, *images.SUFFIXES):
-        raise InputError(f"{path}: a field must be one of {', '.join((*SUFFIXES, *images.SUFFIXES))}")
+    if suffix not in (*SUFFIXES, *IMAGES):
+        raise InputError(f"{path}: a field must be one of {', '.join((*SUFFIXES, *IMAGES))}")
     with reading(path, MOST_ARRAY_BYTES if suffix in SUFFIXES else MOST_MESH_BYTES):
-        if suffix in images.SUFFIXES:
+        if suffix in IMAGES:
             return images.read_picture(path, axis_order, tell)
         if suffix != ".vti":
             return _from_archive(path, variable, axis_order, tell)

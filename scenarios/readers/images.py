@@ -17,7 +17,6 @@ from lsbench.scenarios.readers.fields import Samples
 from lsbench.scenarios.readers.guard import Tell, check_count
 from lsbench.system.text import parse_xml
 
-SUFFIXES = (".png", ".jpg", ".jpeg", ".bmp", ".gif", ".tif", ".tiff", ".pgm", ".pbm", ".webp")
 MOST_PIXELS = 64_000_000
 
 _LUMA = np.array([0.299, 0.587, 0.114], np.float32)

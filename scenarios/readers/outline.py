@@ -8,11 +8,13 @@ import shapely
 
 from lsbench.core import Array, InputError
 from lsbench.kernels.surface import Surface
+from lsbench.moved import forwarded
 from lsbench.scenarios.readers import regions
 from lsbench.scenarios.readers.guard import Tell, untold
 from lsbench.scenarios.readers.loops import find_loops
-from lsbench.scenarios.readers.svg import read_svg as read_svg
 from lsbench.scenarios.readers.table import Table, load_table, pick_columns
+
+__getattr__ = forwarded(__name__, read_svg="lsbench.scenarios.readers.svg")
 
 _LOOP_COLUMNS = ("loop", "ring", "part", "polygon", "contour", "element", "id")
 

@@ -9,6 +9,7 @@ from lsbench.core import Array, InputError
 from lsbench.kernels.level_sets import faces
 from lsbench.kernels.surface import Surface
 from lsbench.scenarios.readers.arrays import FieldFile
+from lsbench.scenarios.readers.arrays import read_samples as read_samples
 from lsbench.scenarios.readers.fields import Samples
 from lsbench.scenarios.readers.guard import Tell, untold
 from lsbench.scenarios.readers.images import MOST_PIXELS as MOST_PIXELS

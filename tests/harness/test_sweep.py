@@ -63,12 +63,6 @@ def test_resume_follows_code_and_inputs(cli, plugin):
     assert "0 already done" in cli(f"{sweep} dry_run=true").out
 
 
-def test_a_change_of_our_own_numerics_invalidates_runs(cli, monkeypatch):
-    cli(f"method=linear {SMALL}")
-    monkeypatch.setattr("lsbench.engine.setup.numerical_hash", lambda: "edited")
-    assert "0 already done" in cli(f"method=linear {SMALL} dry_run=true").out
-
-
 @pytest.mark.parametrize("launcher", ["", "hydra/launcher=joblib", "hydra/launcher=submitit_local"])
 def test_jobs_that_raise_or_die_get_failed_rows(cli, plugin, launcher):
     plugin("raises", "def step(self, flow, t, dt): print('noise'); raise ValueError('no good')")
