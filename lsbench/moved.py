@@ -55,10 +55,10 @@ def install() -> None:
 
 
 def forwarded(module: str, **homes: str) -> Callable[[str], Any]:
-    """A ``__getattr__`` for a module whose submodules have moved, or these names."""
+    """A ``__getattr__`` for a module whose submodules have moved, or that has these names from others."""
 
     def find(name: str) -> Any:
-        if f"{module}.{name}" in MODULES:
+        if f"{module}.{name}" in (*MODULES, *homes.values()):
             return importlib.import_module(f"{module}.{name}")
         if name not in homes:
             raise AttributeError(f"module '{module}' has no attribute '{name}'")

@@ -1,14 +1,27 @@
-"""The contracts that methods, scenarios and metrics share. Importing this package does not load numba."""
+"""The contracts that methods, scenarios and metrics share. They load on first use, and without numba."""
 
-from lsbench.core.errors import InputError, InputWarning, LsbenchError, RunError
-from lsbench.core.flow import Flow
-from lsbench.core.grid import Array, Grid
-from lsbench.core.method import Field, Method
-from lsbench.core.scenario import Scenario
-from lsbench.core.shape import Jet, Shape
+from typing import TYPE_CHECKING
+
 from lsbench.moved import forwarded
 
-__getattr__ = forwarded(__name__)
+if TYPE_CHECKING:
+    from lsbench.core.errors import InputError, InputWarning, LsbenchError, RunError
+    from lsbench.core.flow import Flow
+    from lsbench.core.grid import Array, Grid
+    from lsbench.core.method import Field, Method
+    from lsbench.core.scenario import Scenario
+    from lsbench.core.shape import Jet, Shape
+
+_NAMES = {
+    "errors": ("InputError", "InputWarning", "LsbenchError", "RunError"),
+    "flow": ("Flow",),
+    "grid": ("Array", "Grid"),
+    "method": ("Field", "Method"),
+    "scenario": ("Scenario",),
+    "shape": ("Jet", "Shape"),
+}
+
+__getattr__ = forwarded(__name__, **{name: f"{__name__}.{home}" for home, names in _NAMES.items() for name in names})
 
 __all__ = [
     "Array",

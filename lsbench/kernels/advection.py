@@ -3,9 +3,9 @@
 import numpy as np
 
 from lsbench.compiler.jit import threaded
-from lsbench.core import interpolation, tracer
 from lsbench.core.flow import RK4, Flow, Tableau
 from lsbench.core.grid import Array, Frame, Grid, columns
+from lsbench.kernels import interpolation, tracer
 
 _RUN = 16 * tracer.BLOCK
 _trace, _interpolate = tracer.integrate.kernel, interpolation.interpolate.kernel  # type: ignore[attr-defined]

@@ -14,7 +14,7 @@ PATIENCE = 2.0
 
 @cache
 def has_locks(folder: Path) -> bool:
-    """Some network file systems refuse flock. filelock would then wait for ever, or leave a lock that outlives a crash."""
+    """Some network file systems refuse flock. filelock would then wait for ever, or take a lock that outlives us."""
     if sys.platform == "win32":
         return True
     import fcntl

@@ -72,7 +72,7 @@ def dependency_hash(file: Path) -> str:
 def module_hash(module: str) -> str | None:
     """None if there is no such module."""
     file = _file(module) if module.startswith("lsbench.") else None
-    return file and digest([file])
+    return digest([file]) if file else None
 
 
 @cache
@@ -97,7 +97,7 @@ def used_code(modules: Iterable[str]) -> dict[str, str]:
         module = pending.pop()
         if module not in hashes and module in numerical_modules() and (file := _file(module)):
             hashes[module] = str(module_hash(module))
-            pending += _imports(file, False)
+            pending += _imports(file, module == "lsbench.core")  # whose contracts load lazily
     return dict(sorted(hashes.items()))
 
 
