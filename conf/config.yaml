@@ -3,6 +3,7 @@ defaults:
   - method: pfmls
   - scenario: zalesak
   - redistance: none
+  - override hydra/output: lsbench
 
 resolution: null    # cells on the box's longest side; null takes the scenario's
 dt: null            # the time step; null takes the scenario's. Checkpoint times stay as they are
@@ -20,5 +21,6 @@ save:
   fields: false     # .npz, .vti and .ply files at each checkpoint
 
 output_dir: outputs
+timeout: null       # seconds after which a run is stopped, and counts as failed
 force: false        # rerun a run that is already done
 dry_run: false      # list the runs and stop

@@ -4,8 +4,11 @@ import argparse
 import importlib
 import io
 import os
+import signal
 import sys
-from collections.abc import Sequence
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 
 import lsbench
 from lsbench.core.errors import InputError, LsbenchError, describe, unknown
@@ -35,9 +38,12 @@ keys:
   save.animation=true   also save a GIF
   save.fields=true      also save .npz, .vti and .ply files
   output_dir            where results go (outputs)
+  timeout               seconds after which a run is stopped
   force=true            rerun what is already done
   dry_run=true          list the runs, and which are done
+  +experiment=NAME      a config of your --config-dir, as in any Hydra application
   hydra/launcher        joblib, submitit_local or submitit_slurm
+  hydra/sweeper=optuna  search for the least shape error
 """
 
 _SCORE_HELP = """\
@@ -56,6 +62,22 @@ keys:
   resolution            your solver's, if the file samples it more finely
   dt, measure.refine, output_dir   as in a run
 """
+
+_INFO = ("all", "config", "defaults", "defaults-tree", "plugins", "searchpath")
+_WITH_VALUE = [
+    "--config-dir",
+    "-cd",
+    "--config-name",
+    "-cn",
+    "--config-path",
+    "-cp",
+    "--cfg",
+    "-c",
+    "--package",
+    "-p",
+    "--info",
+    "-i",
+]
 
 _COMMANDS = {
     "list": ("listing", "the methods, scenarios, redistancing schemes and studies"),
@@ -81,7 +103,14 @@ def _parser(command: str | None) -> argparse.ArgumentParser:
     add("--config-dir", "-cd", action="append", default=[], metavar="DIR", help="a folder of your own configs")
     if command in (None, "paper"):
         add("--multirun", "-m", action="store_true", help="sweep over comma-separated values")
-        add("--cfg", "-c", choices=["job"], help="print the resolved config and stop")
+        add("--run", "-r", action="store_false", dest="multirun", default=False, help=argparse.SUPPRESS)
+        add("--config-name", "-cn", metavar="NAME", help="a primary config of your own")
+        add("--config-path", "-cp", metavar="DIR", help="a config folder that is searched first")
+        add("--cfg", "-c", choices=["job", "hydra", "all"], help="print the run's config or Hydra's, and stop")
+        add("--resolve", action="store_true", help="with --cfg: resolve interpolations (a job's always are)")
+        add("--package", "-p", metavar="KEY", help="with --cfg: print this part only")
+        add("--info", "-i", nargs="?", const="all", choices=_INFO, metavar="WHAT", help=", ".join(_INFO))
+        add("--shell-completion", "-sc", action="store_true", help='tab completion: eval "$(lsbench -sc install=bash)"')
     elif command == "report":
         add("folder", metavar="DIR")
     elif command == "compare":
@@ -102,7 +131,7 @@ def _parser(command: str | None) -> argparse.ArgumentParser:
 def _split_command(words: list[str]) -> tuple[str | None, list[str]]:
     """The first word that is neither an option, an option's value nor a setting names the command."""
     for i, word in enumerate(words):
-        if word.startswith("-") or (i and words[i - 1] in ("--config-dir", "-cd", "--cfg", "-c")):
+        if word.startswith("-") or (i and words[i - 1] in _WITH_VALUE):
             continue
         if "=" in word or word.startswith("~"):
             break
@@ -112,8 +141,30 @@ def _split_command(words: list[str]) -> tuple[str | None, list[str]]:
     return None, words
 
 
+class _Terminated(KeyboardInterrupt):
+    """SIGTERM, which then ends workers and jobs as Ctrl-C does."""
+
+
+@contextmanager
+def _tidy_on_sigterm() -> Iterator[None]:
+    def stop(number: int, frame: object) -> None:
+        raise _Terminated
+
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    before = signal.signal(signal.SIGTERM, stop)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, before)
+
+
 def main(argv: Sequence[str] | None = None) -> int:
-    """Run a command, and return its exit code: 1 for a failed run or check, 2 for bad input, 130 for Ctrl-C."""
+    """Run a command, and return its exit code: 1 for a failed run or check, 2 for bad input, 130 for Ctrl-C.
+
+    SIGTERM gives 143.
+    """
     words = list(sys.argv[1:] if argv is None else argv)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a name that the terminal's encoding lacks
@@ -122,10 +173,11 @@ def main(argv: Sequence[str] | None = None) -> int:
         arguments = _parser(command).parse_intermixed_args(rest)
         arguments.command = command
         module = _COMMANDS[command][0] if command else "running"
-        return int(importlib.import_module(f"lsbench.commands.{module}").main(arguments))
-    except KeyboardInterrupt:
+        with _tidy_on_sigterm():
+            return int(importlib.import_module(f"lsbench.commands.{module}").main(arguments))
+    except KeyboardInterrupt as interrupt:
         print("\nInterrupted. Finished runs are intact.", file=sys.stderr)
-        return 130
+        return 143 if isinstance(interrupt, _Terminated) else 130
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from lsbench.config.compose import Composer
+from lsbench.config.compose import PRIMARY, Composer
 from lsbench.config.overrides import spell
 from lsbench.config.schema import GROUPS, Settings
 from lsbench.moved import forwarded
@@ -72,6 +72,8 @@ class Job:
     """The keys of the three groups that differ from their config files."""
     folders: tuple[Path, ...] = ()
     config_dirs: tuple[str, ...] = ()
+    flags: tuple[str, ...] = ()
+    """The words that choose another primary config."""
 
     @classmethod
     def compose(
@@ -81,18 +83,27 @@ class Job:
         config_dirs: tuple[str, ...] = (),
         objects: Mapping[str, dict[str, Any]] | None = None,
     ) -> "Job":
-        defaults = {**composer.defaults(overrides), **(objects or {})}
+        defaults = {**composer.as_shipped(overrides), **(objects or {})}
         settings = composer.settings(overrides, {group: dict(node) for group, node in (objects or {}).items()})
         changed = {k: v for group in GROUPS for k, v in _changes(getattr(settings, group), defaults[group], group)}
         for group, node in (objects or {}).items():
             if "_instance_" in node:
                 changed |= {f"{group}.{key}": value for key, value in _traits(node["_instance_"]).items()}
         plain = json.loads(json.dumps(changed, default=describe_object))
-        return cls(settings, dict(overrides), plain, composer.folders, config_dirs)
+        flags = ["--config-path", str(composer.ahead)] * bool(composer.ahead)
+        flags += ["--config-name", composer.name] * (composer.name != PRIMARY)
+        return cls(settings, dict(overrides), plain, composer.folders, config_dirs, tuple(flags))
 
     @property
     def command(self) -> str:
         """The command line that gives this run."""
         words = {group: getattr(self.settings, group)["name"] for group in ("method", "scenario")}
         words |= {key: value for key, value in self.overrides.items() if key not in ("output_dir", "force", "dry_run")}
-        return " ".join(["lsbench", *(f"--config-dir {shlex.quote(d)}" for d in self.config_dirs), spell(words)])
+        return " ".join(
+            [
+                "lsbench",
+                *(f"--config-dir {shlex.quote(d)}" for d in self.config_dirs),
+                *map(shlex.quote, self.flags),
+                spell(words),
+            ]
+        )

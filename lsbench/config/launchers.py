@@ -4,45 +4,64 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
-from hydra._internal.callbacks import Callbacks
 from hydra.core.hydra_config import HydraConfig
 from hydra.core.plugins import Plugins
 from hydra.core.utils import setup_globals
-from hydra.types import HydraContext, RunMode
+from hydra.types import RunMode
+from omegaconf import DictConfig, OmegaConf
 
-from lsbench.compiler.threads import thread_count
-from lsbench.config.compose import Composer
+from lsbench.config import hydra_internals
+from lsbench.config.compose import Composer, explaining
+from lsbench.config.overrides import quoted
 from lsbench.core.errors import InputError, require
 
-_EXTRAS = {"joblib": "joblib", "submitit_local": "submitit", "submitit_slurm": "submitit"}
+_EXTRAS = {
+    "hydra/launcher=joblib": ("hydra_joblib_launcher", "joblib"),
+    "hydra/launcher=submitit_local": ("hydra_submitit_launcher", "submitit"),
+    "hydra/launcher=submitit_slurm": ("hydra_submitit_launcher", "submitit"),
+    "hydra/sweeper=optuna": ("hydra_optuna_sweeper", "optuna"),
+}
+_KINDS = {
+    "BasicLauncher": "basic",
+    "JoblibLauncher": "joblib",
+    "LocalLauncher": "submitit_local",
+    "SlurmLauncher": "submitit_slurm",
+}
+_NO_RAY = "Ray's launchers are not supported; use joblib or submitit"
 
 
 def is_hydra_word(word: str) -> bool:
     return word.lstrip("+~").startswith(("hydra/", "hydra."))
 
 
+def check_extras(words: Sequence[str]) -> None:
+    """Name the extra that a launcher or a sweeper needs, where Hydra would only not find its config."""
+    for word in (word.lstrip("+") for word in words):
+        if word.startswith("hydra/launcher=ray"):
+            raise InputError(_NO_RAY)
+        if word in _EXTRAS:
+            require(f"hydra_plugins.{_EXTRAS[word][0]}", _EXTRAS[word][1], word)
+
+
 class Launcher:
     """Runs *lanes*, each a share of the sweep. A local launcher gets one lane a core; any other, one a run."""
 
-    def __init__(self, words: Sequence[str]) -> None:
-        self.words = list(words)
-        chosen = [word.partition("=")[2] for word in words if word.lstrip("+").startswith("hydra/launcher=")]
-        self.name = chosen[-1] if chosen else "basic"
-        for word in words:
-            if not word.lstrip("+").startswith(("hydra/launcher=", "hydra.launcher.")):
-                raise InputError(
-                    f"'{word}': of Hydra's own settings lsbench takes only the launcher's; use output_dir for paths"
-                )
-        if extra := _EXTRAS.get(self.name):
-            require(f"hydra_plugins.hydra_{extra}_launcher", extra, f"hydra/launcher={self.name}")
-        if self.name.startswith("ray"):
-            raise InputError("Ray's launchers are not supported; use joblib or submitit")
-        self._composer = Composer(())
-        self.config = self._composer.load(self.words, RunMode.MULTIRUN) if words else None
+    def __init__(self, words: Sequence[str], composer: Composer | None = None) -> None:
+        """``words`` choose it, unless the composer's own do."""
+        check_extras(words)
+        self.words, self._composer = list(words), composer or Composer(())
+        self.config = self._composer.cached(self.words)
+        target = str(self.config.hydra.launcher._target_)
+        if "ray_launcher" in target:
+            raise InputError(_NO_RAY)
+        self.name = _KINDS.get(target.rpartition(".")[2], str(self.config.hydra.runtime.choices["hydra/launcher"]))
+        """For a user's own config, the launcher that it configures."""
 
     def lanes(self, runs: int) -> tuple[int, int | None]:
         """The number of lanes, and each one's threads (None for all of its machine's)."""
-        if self.config is None or self.name == "basic":
+        from lsbench.compiler.threads import thread_count
+
+        if self.name == "basic":
             return 1, None
         if self.name not in ("joblib", "submitit_local"):
             return runs, None
@@ -50,14 +69,30 @@ class Launcher:
         lanes = min(runs, wanted if wanted > 0 else thread_count())
         return lanes, max(1, thread_count() // lanes)
 
-    def launch(self, lane: Callable[[Any], None], count: int, scratch: Path) -> None:
-        """Call ``lane`` with a config whose ``lane`` key is 0, 1, ...; the launcher's own files go to ``scratch``."""
+    def _config(self, scratch: Path) -> DictConfig:
         setup_globals()
-        folder = str(scratch.resolve()).replace("'", "\\'")
+        folder = quoted(str(scratch.resolve()).replace("${", "\\${"))
         quiet = ["hydra/hydra_logging=disabled", "hydra/job_logging=disabled", "hydra.job.chdir=false"]
-        config = self._composer.load([f"hydra.sweep.dir='{folder}'", *quiet, *self.words], RunMode.MULTIRUN)
+        return self._composer.load(
+            [*self.words, f"hydra.sweep.dir={folder}", "hydra.sweep.subdir=.", *quiet], RunMode.MULTIRUN
+        )
+
+    def parameters(self, scratch: Path) -> dict[str, Any]:
+        """The launcher's settings, with its own files in ``scratch``."""
+        with explaining("hydra.launcher"):
+            settings: Any = OmegaConf.to_container(self._config(scratch).hydra.launcher, resolve=True)
+        return {key: value for key, value in settings.items() if key != "_target_"}
+
+    def launch(self, lane: Callable[[Any], Any], count: int, scratch: Path) -> list[Any]:
+        """Call ``lane`` with a config whose ``lane`` key is 0, 1, ...; the launcher's own files go to ``scratch``."""
+        config, before = self._config(scratch), HydraConfig.instance().cfg
         HydraConfig.instance().set_config(config)
-        context = HydraContext(config_loader=self._composer.loader, callbacks=Callbacks(config))
-        launcher = Plugins.instance().instantiate_launcher(hydra_context=context, task_function=lane, config=config)
-        for result in launcher.launch([[f"+lane={i}"] for i in range(count)], 0):
-            _ = result.return_value  # raises what the lane raised
+        try:
+            context = hydra_internals.context(self._composer.loader, config)
+            launcher = Plugins.instance().instantiate_launcher(hydra_context=context, task_function=lane, config=config)
+            choices = [word for word in self.words if not is_hydra_word(word)]
+            return [
+                result.return_value for result in launcher.launch([[*choices, f"+lane={i}"] for i in range(count)], 0)
+            ]
+        finally:
+            HydraConfig.instance().cfg = before

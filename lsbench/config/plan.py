@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from hydra.core.override_parser.types import Glob
+from hydra.types import RunMode
 from omegaconf import OmegaConf
 
 from lsbench.config import catalog
@@ -26,9 +27,9 @@ def read_block(words: Sequence[str], sweep: bool, composer: Composer) -> Block:
     for word in words:
         key, values = parse(word, sweep or word.lstrip("+").startswith("study="))
         if values and isinstance(values[0], Glob):
-            if key not in GROUPS:
-                raise InputError(f"glob() chooses among the names of {', '.join(GROUPS)}, not of {key}")
-            values = values[0].filter(list(composer.options[key]))
+            if not composer.names(key):
+                raise InputError(f"glob() chooses among the names of a config group such as method, not of {key}")
+            values = values[0].filter(composer.names(key))
         if not values:
             raise InputError(f"'{word}' matches nothing")
         block[key] = values
@@ -39,7 +40,8 @@ def _study(name: Any, composer: Composer) -> list[Block]:
     files = catalog.options("study", composer.folders)
     if str(name) not in files:
         raise unknown("study", name, files)
-    study: Any = OmegaConf.to_container(composer.load([f"+study='{name}'"]), resolve=False).get("study", {})  # type: ignore[union-attr]
+    config: Any = OmegaConf.to_container(composer.load([f"+study='{name}'"], RunMode.MULTIRUN))
+    study = config.get("study", {})
     for key in set(study) - {"description", "runs", "common"}:
         raise InputError(f"{files[str(name)]}: {unknown('key', key, ['description', 'runs', 'common'])}")
     runs, common = study.get("runs"), study.get("common", {})

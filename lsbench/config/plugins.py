@@ -75,10 +75,8 @@ def late_files(files: set[Path], folders: Iterable[Path]) -> set[Path]:
         return set()
     loaded = loaded_modules()
     held = [value for name in loaded if loaded[name] in files for value in vars(sys.modules[name]).values()]
-    found = {
-        *loaded.values(),
-        *(Path(m.__file__).resolve() for m in held if inspect.ismodule(m) and vars(m).get("__file__")),
-    }  # type: ignore[arg-type]
+    by_path = [vars(value).get("__file__") for value in held if inspect.ismodule(value)]
+    found = {*loaded.values(), *(Path(file).resolve() for file in by_path if file)}
     late = {file for file in found - files if is_users(file) and any(map(file.is_relative_to, folders))}
     for file in late:
         _loaded.setdefault(file, digest([file]))

@@ -40,6 +40,7 @@ class Settings(BaseModel):
     measure: Measure = Measure()
     save: Save = Save()
     output_dir: Annotated[str, Field(min_length=1)] = "outputs"
+    timeout: Annotated[float, Field(gt=0, le=10**6)] | None = None
     force: bool = False
     dry_run: bool = False
 

@@ -75,7 +75,7 @@ def test_a_run_writes_its_folder_and_is_then_reused(cli):
         ("output_dir=taken/out", "cannot write to output_dir"),
         ("lsit", "Did you mean 'list'"),
         ("--config-dir nowhere", "does not exist"),
-        ("hydra.run.dir=x", "output_dir"),
+        ("hydra.rnu.dir=x", "hydra.rnu.dir"),
         ("report nowhere", "not an output folder"),
     ],
 )
