@@ -18,7 +18,7 @@ from lsbench.config.schema import GROUPS
 from lsbench.core import Array, Grid, InputError, InputWarning, Method
 from lsbench.core.grid import as_points
 from lsbench.engine.produce import produce
-from lsbench.engine.runner import execute, preflight
+from lsbench.engine.runner import deadline, execute, preflight
 from lsbench.engine.setup import Setup
 from lsbench.storage.files import writable_folder
 from lsbench.storage.record import Record, as_frame
@@ -102,14 +102,15 @@ def run(*, config_dir: ConfigDirs = (), **keys: Any) -> Result:
     if setup.settings.dry_run:
         raise InputError("dry_run is for the command line; lsbench.run always computes")
     preflight(setup)
+    limit = deadline(setup.settings.timeout)
     if "output_dir" in keys:
         store = Store(writable_folder(setup.settings.output_dir))
         with store.lock(setup.run_id):
-            stored = produce(setup, store)
+            stored = produce(setup, store, limit)
         store.write_results()
         result = Result(stored.record, setup.method, setup.grid, stored.folder)
     else:
-        result = Result(execute(setup).record, setup.method, setup.grid, None)
+        result = Result(execute(setup, limit).record, setup.method, setup.grid, None)
     for note in result.notes[len(setup.scenario.notes) :]:
         warnings.warn(note, InputWarning, stacklevel=2)
     return result

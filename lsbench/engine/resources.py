@@ -26,9 +26,9 @@ def _cgroup_limits(membership: Path, mounts: Path) -> Iterator[float]:
             groups |= dict.fromkeys(controllers.split(","), group)
     for controller, name in (("", "memory.max"), ("memory", "memory.limit_in_bytes")):
         own = PurePosixPath(groups[controller].lstrip("/"))
-        for group in (own, *own.parents):
+        for level in (own, *own.parents):
             with suppress(OSError, ValueError):  # "max" is no limit
-                yield float((mounts / controller / group / name).read_text())
+                yield float((mounts / controller / level / name).read_text())
 
 
 def _limits() -> Iterator[tuple[float, str]]:

@@ -1,5 +1,6 @@
 """The time loop. The harness owns the clock and the metrics; a method only steps and samples."""
 
+import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
@@ -63,6 +64,17 @@ def new_record(setup: Setup) -> Record:
 def preflight(setup: Setup) -> None:
     """Refuse a run that cannot fit, before anything is allocated."""
     check_memory(setup.method, setup.scenario, setup.grid, setup.settings.measure)
+
+
+def deadline(seconds: float | None) -> Observer:
+    """Fails a run between two steps. Only a worker process can be stopped in the middle of one."""
+    start = time.monotonic()
+
+    def watch(step: int, meter: Meter) -> None:
+        if seconds is not None and time.monotonic() - start > seconds:
+            raise RunError(f"stopped after step {step}, at the timeout of {seconds:g} s")
+
+    return watch
 
 
 class _Run:

@@ -16,7 +16,7 @@ from lsbench.core.redistancer import Redistancer
 from lsbench.engine.schedule import Schedule
 from lsbench.system.sources import DRIVERS, digest, used_code
 
-_NOT_IN_IDENTITY = {"output_dir", "force", "dry_run", "save"}
+_NOT_IN_IDENTITY = {"output_dir", "timeout", "force", "dry_run", "save"}
 
 
 class Setup:

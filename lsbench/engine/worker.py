@@ -7,7 +7,9 @@ import signal
 import subprocess
 import sys
 import threading
+from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import IO, Any
 
@@ -18,6 +20,9 @@ from lsbench.engine.resources import release_memory
 from lsbench.engine.runner import preflight
 from lsbench.engine.setup import Setup
 from lsbench.storage.store import Store
+
+_BEGUN, _ENDED = 1, 2
+"""What a worker says besides a run's error, or None."""
 
 
 class WorkerDied(Exception):
@@ -32,37 +37,54 @@ class Worker:
         self._environment = {**os.environ, **(dict.fromkeys(names, str(threads)) if threads else {})}
         self._process: subprocess.Popen[bytes] | None = None
 
+    def _start(self) -> "subprocess.Popen[bytes]":
+        command = [sys.executable, "-P", "-m", "lsbench.engine.worker"]
+        process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, env=self._environment)
+        self._replies: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        end = partial(self._replies.put, _ENDED)
+        threading.Thread(target=_listen, args=(process.stdout, self._replies, end), daemon=True).start()
+        return process
+
     def run(self, job: Job, root: Path) -> str | None:
         """Compute and store a run. Returns why it failed, if it did."""
-        if self._process is None:
-            command = [sys.executable, "-P", "-m", "lsbench.engine.worker"]
-            self._process = subprocess.Popen(
-                command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, env=self._environment
-            )
-        process = self._process
-        assert process.stdin is not None and process.stdout is not None
+        process = self._process = self._process or self._start()
+        assert process.stdin is not None
         try:
-            pickle.dump((job, root), process.stdin)
-            process.stdin.flush()
-            return pickle.load(process.stdout)
-        except (EOFError, BrokenPipeError, pickle.UnpicklingError):
+            with suppress(BrokenPipeError):
+                pickle.dump((job, root), process.stdin)
+                process.stdin.flush()
+            reply = self._replies.get()
+            if reply == _BEGUN:  # starting Python and waiting for a lock do not count
+                reply = self._replies.get(timeout=job.settings.timeout)
+        except BaseException as error:
+            process.kill()
             self.close()
-            code = process.returncode
-            cause = f"signal {-code}, {signal.strsignal(-code)}" if code < 0 else f"exit code {code}"
-            raise WorkerDied(f"the process died ({cause})") from None
+            if isinstance(error, queue.Empty):
+                raise WorkerDied(f"stopped at the timeout of {job.settings.timeout:g} s") from None
+            raise
+        if reply != _ENDED:
+            return reply
+        self.close()
+        code = process.returncode
+        cause = f"signal {-code}, {signal.strsignal(-code)}" if code < 0 else f"exit code {code}"
+        raise WorkerDied(f"the process died ({cause})")
 
     def close(self) -> None:
         process, self._process = self._process, None
         if process is not None:
-            with suppress(BrokenPipeError, subprocess.TimeoutExpired):
-                process.communicate(timeout=5)
+            assert process.stdin is not None
+            with suppress(BrokenPipeError):
+                process.stdin.close()
+            with suppress(subprocess.TimeoutExpired):
+                process.wait(timeout=5)
             process.kill()
             process.wait()
 
 
-def _compute(job: Job, root: Path, scenarios: dict[str, Any]) -> str | None:
+def _compute(job: Job, root: Path, scenarios: dict[str, Any], begin: Callable[[], None]) -> str | None:
     setup, store = Setup(job, scenarios), Store(root)
     with store.lock(setup.run_id):
+        begin()
         try:
             if job.settings.force or not finished(setup, store):  # another sweep may have got there first
                 preflight(setup)
@@ -72,31 +94,36 @@ def _compute(job: Job, root: Path, scenarios: dict[str, Any]) -> str | None:
     return None
 
 
-def _listen(requests: IO[bytes], jobs: "queue.SimpleQueue[tuple[Job, Path]]") -> None:
+def _listen(stream: IO[bytes], messages: "queue.SimpleQueue[Any]", end: Callable[[], object]) -> None:
     try:
-        while True:
-            jobs.put(pickle.load(requests))
+        with stream, suppress(EOFError, pickle.UnpicklingError):
+            while True:
+                messages.put(pickle.load(stream))
     finally:
-        os._exit(0)
+        end()
 
 
 def _serve() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     replies = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # what a user's method prints must not reach the parent as a reply
+
+    def send(reply: object) -> None:
+        pickle.dump(reply, replies)
+        replies.flush()
+
     jobs: queue.SimpleQueue[tuple[Job, Path]] = queue.SimpleQueue()
-    threading.Thread(target=_listen, args=(os.fdopen(os.dup(0), "rb"), jobs), daemon=True).start()
+    threading.Thread(target=_listen, args=(os.fdopen(os.dup(0), "rb"), jobs, partial(os._exit, 0)), daemon=True).start()
     scenarios: dict[str, Any] = {}
     while True:
         job, root = jobs.get()
         try:
-            reply = _compute(job, root, scenarios)
+            reply = _compute(job, root, scenarios, partial(send, _BEGUN))
         except Exception as error:
             reply = describe(error)
         while len(scenarios) > 4:
             del scenarios[next(iter(scenarios))]
-        pickle.dump(reply, replies)
-        replies.flush()
+        send(reply)
         if job.settings.save.pictures:  # figures and their meshes are the bulk of what a run leaves
             release_memory()
 
