@@ -36,13 +36,14 @@ def _errors(row: dict[str, Any]) -> dict[str, float]:
 
 
 def _read(folder: str) -> tuple[Rows, dict[str, str], dict[str, str], list[str]]:
-    """Each checkpoint's errors, each failed run's reason, the hash of each one's scenario files, and the damaged folders.
+    """Each checkpoint's errors, each failed run's reason, each one's scenario hash, and the damaged folders.
 
     The newest run of a name counts.
     """
     runs, damaged = Store.existing(folder).scan()
     rows: Rows = {}
-    failed, problems = {}, {}
+    failed = {}
+    problems: dict[str, str] = {}
     for record in sorted((run.record for run in runs), key=lambda record: record.provenance.get("started", "")):
         if record.status != "ok":
             failed[_name(record)] = record.error

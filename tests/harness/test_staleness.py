@@ -90,11 +90,13 @@ def test_only_code_that_a_run_used_makes_it_stale(cli, edit):
 def test_a_run_lists_all_the_numerical_code_that_it_loads(tmp_path):
     (tmp_path / "a.svg").write_text('<svg><circle r="1"/></svg>')
     script = (
-        "import json, sys, lsbench; r = lsbench.run(scenario={'name': 'custom', 'shape': 'a.svg'}, resolution=16, steps=1)"
+        "import json, sys, lsbench"
+        "; r = lsbench.run(scenario={'name': 'custom', 'shape': 'a.svg'}, resolution=16, steps=1)"
         "; print(json.dumps([name for name in sys.modules if name not in r.record.provenance['sources']]))"
     )
     unlisted = json.loads(subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path))
     packages = {f"lsbench.{name}" for name in ("compiler", "kernels", "methods", "metrics", "scenarios")}
+    packages.add("lsbench.core.redistancer")  # the set-up checks for one
     assert set(unlisted) & set(sources.numerical_modules()) <= packages
 
 

@@ -1,12 +1,15 @@
 """Sweeps: planning, resuming, failing and launching."""
 
 import errno
+import os
+import re
 import subprocess
 import sys
 import time
 from pathlib import Path
 
 import pandas as pd
+import psutil
 import pytest
 
 import lsbench
@@ -122,3 +125,64 @@ def test_two_sweeps_share_a_folder(cli):
         other.communicate()
     assert other.returncode == 0
     assert len(pd.read_csv("outputs/results.csv")) == 4
+
+
+def test_a_hanging_run_fails_at_its_timeout_and_the_sweep_goes_on(cli, plugin):
+    plugin("hangs", "def step(self, flow, t, dt): time.sleep(999)")
+    cli(f"method=linear {SMALL} output_dir=warm")
+    code, _, err = cli(f"-m --config-dir mine method=hangs,linear {SMALL} timeout=8")
+    assert (code, "timeout of 8 s" in err) == (1, True)
+    assert statuses() == {"hangs": "failed", "linear": "ok"}
+    assert "already done" in cli(f"method=linear {SMALL}").out
+    with pytest.raises(lsbench.RunError, match="timeout"):
+        lsbench.run(method="linear", resolution=16, timeout=1e-6)
+
+
+@pytest.mark.parametrize(
+    "launcher", ["", "hydra/launcher=joblib hydra.launcher.n_jobs=2", "hydra/launcher=submitit_local"]
+)
+def test_sigterm_ends_the_workers(cli, plugin, launcher):
+    plugin("hangs", "def step(self, flow, t, dt): open(f'pid{os.getpid()}', 'w'); time.sleep(99)")
+    with start(f"-m --config-dir mine method=hangs seed=0,1 {SMALL} {launcher}") as process:
+        while not (began := list(Path().glob("pid*"))) and process.poll() is None:
+            time.sleep(0.05)
+        workers = psutil.Process(process.pid).children(recursive=True)
+        process.terminate()
+        assert process.wait(30) == 143
+    assert int(began[0].name[3:]) in [worker.pid for worker in workers]
+    left = psutil.wait_procs(workers, timeout=15)[1]
+    assert [worker for worker in left if worker.status() != psutil.STATUS_ZOMBIE] == []
+
+
+@pytest.fixture
+def slurm(tmp_path, monkeypatch):
+    """Stand-ins for Slurm's commands, as shell scripts. tests/on_slurm.py tries the real ones."""
+    (tmp_path / "bin").mkdir()
+    monkeypatch.setenv("PATH", f"{tmp_path / 'bin'}{os.pathsep}{os.environ['PATH']}")
+
+    def write(**scripts):
+        for name, body in ({"srun": "", "squeue": "", "scancel": "", "scontrol": "", "sacct": ""} | scripts).items():
+            (tmp_path / "bin" / name).write_text(f"#!/bin/sh\n{body}\n")
+            (tmp_path / "bin" / name).chmod(0o755)
+
+    return write
+
+
+def test_a_launcher_that_cannot_submit_fails_a_forced_sweep_and_stores_nothing(cli, slurm):
+    slurm(sbatch="echo 'invalid partition' >&2; exit 1")
+    cli(f"method=linear {SMALL}")
+    code, _, err = cli(f"-m method=linear,cubic {SMALL} force=true hydra/launcher=submitit_slurm")
+    assert (code, "2 of 2 runs failed" in err, "invalid partition" in err) == (1, True, True)
+    assert statuses() == {"linear": "ok"}
+
+
+def test_arrays_keep_to_the_clusters_limit_and_vanished_jobs_end_the_wait(cli, slurm):
+    slurm(sbatch='cat "$1" >> scripts; echo Submitted batch job $$', scontrol="echo 'MaxArraySize = 5'")
+    code, out, err = cli(f"-m method=linear 'seed=range(64)' {SMALL} hydra/launcher=submitit_slurm")
+    scripts = Path("scripts").read_text()
+    sizes = [int(last) + 1 for last in re.findall(r"--array=0-(\d+)", scripts)]
+    jobs = int(re.search(r"Launching (\d+) jobs", out)[1])
+    assert max(sizes) == 5
+    assert 16 <= jobs <= 22
+    assert "--job-name=lsbench" in scripts
+    assert (code, "64 of 64 runs failed" in err, len(pd.read_csv("outputs/results.csv"))) == (1, True, jobs)
