@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
 
-.PHONY: run test test-lowest lint bench
+.PHONY: run test test-lowest test-slurm lint bench
 
 run: $(VENV)/.base
 	$(BIN)/lsbench method=pfmls scenario=zalesak
@@ -16,6 +16,10 @@ test-lowest:
 	$(VENV)-lowest/bin/python .ci/lowest.py > $(VENV)-lowest/constraints.txt
 	$(VENV)-lowest/bin/pip install --quiet --disable-pip-version-check -c $(VENV)-lowest/constraints.txt --editable '.[test]'
 	$(VENV)-lowest/bin/pytest --numprocesses auto --maxprocesses 4
+
+# Sweeps on a real one-node Slurm, in a network namespace of its own. It needs root, slurm-wlm, munge and iproute2.
+test-slurm: $(VENV)/.dev
+	unshare --net $(BIN)/pytest tests/on_slurm.py
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
