@@ -53,12 +53,14 @@ def _prune(root: Path) -> None:
         with suppress(OSError):
             if _OURS.fullmatch(folder.name) and folder.stat().st_mtime < time.time() - UNUSED_DAYS * 86400:
                 shutil.rmtree(folder)
+                (root / ".locks" / folder.name).unlink()
 
 
 @contextmanager
 def using(folder: Path, writes: bool) -> Iterator[None]:
     """Have a folder to oneself, in a sound state."""
-    with lock_at(folder.parent / ".lock"):
+    (folder.parent / ".locks").mkdir(exist_ok=True)
+    with lock_at(folder.parent / ".locks" / folder.name):
         _heal(folder)
         _prune(folder.parent)
         yield
