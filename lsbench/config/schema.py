@@ -57,6 +57,8 @@ def _keys(model: type[BaseModel], prefix: str = "") -> list[str]:
 def explain(error: ValidationError, key: str = "") -> InputError:
     """pydantic's first complaint, in the user's terms."""
     problem = error.errors()[0]
+    if problem["type"] == "extra_forbidden" and problem["loc"] == ("experiment",):
+        return InputError("no config folder holds an experiment; give --config-dir DIR, with DIR/experiment/NAME.yaml")
     if problem["type"] == "extra_forbidden":
         return unknown("key", ".".join(map(str, problem["loc"])), [*_keys(Settings), "study"])
     key = key or ".".join(map(str, problem["loc"]))

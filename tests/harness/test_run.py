@@ -76,6 +76,7 @@ def test_a_run_writes_its_folder_and_is_then_reused(cli):
         ("lsit", "Did you mean 'list'"),
         ("--config-dir nowhere", "does not exist"),
         ("hydra.rnu.dir=x", "hydra.rnu.dir"),
+        ("+experiment=mine", "give --config-dir"),
         ("report nowhere", "not an output folder"),
     ],
 )
