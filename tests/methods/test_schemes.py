@@ -126,3 +126,12 @@ def test_skipped_cells_hide_no_interface_of_an_under_resolved_run(method, scenar
     screened = find_region(result.method, lattice).bits
     result.method.signs = lambda: None
     np.testing.assert_array_equal(screened, find_region(result.method, lattice).bits)
+
+
+@pytest.mark.parametrize(("scenario", "resolution"), [("leveque", 40), ("leveque3d", 12)])
+def test_pfmls_is_right_wherever_it_is_sure_of_a_cells_sign(scenario, resolution):
+    result = lsbench.run(scenario=scenario, resolution=resolution, steps=60, measure={"history": 1, "refine": 2})
+    grid, signs = result.grid, result.method.signs()
+    sure = np.kron(signs, np.ones((5,) * grid.dim))
+    assert (signs[result.method.reached] != 0).any()
+    assert (grid.refined(5).sample(result.method.sample) * sure >= 0).all()
