@@ -6,10 +6,10 @@ from typing import Any
 
 from lsbench.commands.report import report
 from lsbench.commands.sweep import Attempt
-from lsbench.config.application import Application, literal
+from lsbench.config.application import Application
 from lsbench.config.compose import Composer, trial_words
 from lsbench.config.job import Job
-from lsbench.config.overrides import is_swept, key_of
+from lsbench.config.overrides import is_swept, key_of, literal
 from lsbench.config.plan import read_block
 from lsbench.core import InputError, RunError
 from lsbench.engine.lanes import Lane

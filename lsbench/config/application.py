@@ -14,7 +14,7 @@ from omegaconf import DictConfig, OmegaConf
 from lsbench.config import catalog, hydra_internals
 from lsbench.config.compose import PRIMARY, Composer, explaining
 from lsbench.config.launchers import check_extras, is_hydra_word
-from lsbench.config.overrides import key_of, quoted
+from lsbench.config.overrides import key_of, literal, quoted
 from lsbench.config.plan import Block, read_block
 from lsbench.core.errors import InputError
 
@@ -22,11 +22,6 @@ T = TypeVar("T")
 
 _DATED = re.compile(r"(outputs|multirun)/\$\{now:%Y-%m-%d\}/\$\{now:%H-%M-%S\}")
 """Hydra's default folders, which a primary config that does not include ours is left with."""
-
-
-def literal(path: str | Path) -> str:
-    """Text that OmegaConf will not interpolate."""
-    return str(path).replace("${", "\\${")
 
 
 def _search_path(config: DictConfig) -> Iterator[Path]:

@@ -12,7 +12,7 @@ from omegaconf import DictConfig, OmegaConf
 
 from lsbench.config import hydra_internals
 from lsbench.config.compose import Composer, explaining
-from lsbench.config.overrides import quoted
+from lsbench.config.overrides import literal, quoted
 from lsbench.core.errors import InputError, require
 
 _EXTRAS = {
@@ -71,7 +71,7 @@ class Launcher:
 
     def _config(self, scratch: Path) -> DictConfig:
         setup_globals()
-        folder = quoted(str(scratch.resolve()).replace("${", "\\${"))
+        folder = quoted(literal(scratch.resolve()))
         quiet = ["hydra/hydra_logging=disabled", "hydra/job_logging=disabled", "hydra.job.chdir=false"]
         return self._composer.load(
             [*self.words, f"hydra.sweep.dir={folder}", "hydra.sweep.subdir=.", *quiet], RunMode.MULTIRUN

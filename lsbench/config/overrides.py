@@ -109,6 +109,11 @@ def _spelled(value: Any, nested: bool) -> str:
     return str(value)
 
 
+def literal(path: str | os.PathLike[str]) -> str:
+    """Text that OmegaConf will not interpolate."""
+    return os.fspath(path).replace("${", "\\${")
+
+
 def quoted(value: Any) -> str:
     """A value in Hydra's grammar, whatever text it holds."""
     return _spelled(value, True)

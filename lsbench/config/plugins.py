@@ -46,6 +46,13 @@ def source_text(target: Any) -> str:
         return repr([(code.co_code, [c for c in code.co_consts if not inspect.iscode(c)]) for code in codes if code])
 
 
+def _drop_bytecode(files: Iterable[Path]) -> None:
+    """Python trusts a .pyc whose source has the same size and second."""
+    for file in files:
+        with suppress(OSError):
+            Path(importlib.util.cache_from_source(str(file))).unlink()
+
+
 def _refresh(module: str, folders: list[Path], moved: bool) -> None:
     """Forget the users' modules if one has changed, so that a long-lived process never runs stale code."""
 
@@ -61,9 +68,7 @@ def _refresh(module: str, folders: list[Path], moved: bool) -> None:
     tops = {name.partition(".")[0] for name, file in loaded.items() if file in outdated} - {"__main__"}
     for name in [name for name in sys.modules if name.partition(".")[0] in tops]:
         del sys.modules[name]
-    for file in outdated:  # Python trusts a .pyc whose source has the same size and second
-        with suppress(OSError):
-            Path(importlib.util.cache_from_source(str(file))).unlink()
+    _drop_bytecode(outdated)
     importlib.invalidate_caches()
     _loaded.update({file: now[file] for file in own})
 
@@ -80,8 +85,7 @@ def late_files(files: set[Path], folders: Iterable[Path]) -> set[Path]:
     late = {file for file in found - files if is_users(file) and any(map(file.is_relative_to, folders))}
     for file in late:
         _loaded.setdefault(file, digest([file]))
-        with suppress(OSError):
-            Path(importlib.util.cache_from_source(str(file))).unlink()
+    _drop_bytecode(late)
     return late
 
 
