@@ -192,18 +192,18 @@ def _by_sides(vertices: Array, faces: Array, net: Array, tolerance: float) -> li
 
 def find_shells(vertices: Array, faces: Array, tolerance: float) -> tuple[Array, list[Shell]]:
     """The shells, and the vertices that they index. The mesh has unit size, and ``tolerance`` is its rounding."""
-    if not (faces == np.roll(faces, 1, axis=1)).any(axis=1).all():
-        faces, net = _once(faces, np.ones(len(faces), int))
-        if (_edges(faces)[2] != 2).any():
-            faces, net = _sewn(vertices, faces, net, tolerance)
-    if (faces == np.roll(faces, 1, axis=1)).any(axis=1).all():
+    faces, net = _once(faces, np.ones(len(faces), int))
+    if ((uses := _edges(faces)[2]) != 2).any():
+        faces, net = _sewn(vertices, faces, net, tolerance)
+        uses = _edges(faces)[2]
+    if not len(faces):
         raise InputError("none of its faces has any area")
-    if holes := np.count_nonzero(_edges(faces)[2] == 1):
+    if holes := np.count_nonzero(uses == 1):
         raise InputError(f"the mesh is open ({holes} edges lack a second face), so it has no inside; close its holes")
 
     shells: list[Shell] = []
     rest = np.ones(len(faces), bool)
-    if (_edges(faces)[2] > 2).any():
+    if (uses > 2).any():
         vertices, faces = _parted(vertices, faces)
         _, numbers, uses = _edges(faces)
         for rows in _members(_linked(numbers, uses > 0)):

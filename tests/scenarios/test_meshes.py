@@ -118,6 +118,7 @@ def test_evenodd_brings_back_parity(read, size):
         ("a.stl", stl(cube()[1:], cube()[1:, ::-1]), r"open \(3 edges"),
         ("a.stl", stl(cube(side=np.array([1, 1, 0]))), "open|flat"),
         ("a.obj", obj("1 9 2"), "none of its faces has any area"),
+        ("a.obj", obj("1 1 2"), "none of its faces has any area"),
         ("a.obj", obj(*QUADS, "1 2 77"), "names a vertex"),
         ("a.obj", obj(), "point cloud"),
         ("a.obj", obj(*QUADS, more="v 1 2\n"), "line 9: 'v 1 2' is not a vertex"),
