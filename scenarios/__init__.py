@@ -12,5 +12,6 @@ KINDS = {
     "vortex": "lsbench.scenarios.flows.Vortex",
     "enright": "lsbench.scenarios.flows.Enright",
     "sixteen_vortices": "lsbench.scenarios.flows.SixteenVortices",
+    "double_gyre": "lsbench.scenarios.flows.DoubleGyre",
     "squeeze": "lsbench.scenarios.flows.Squeeze",
 }

@@ -32,6 +32,7 @@ _BUILT_IN: dict[str, Callable[[Any], Flow]] = {
     "vortex": lambda box: flows.Vortex(8.0),
     "enright": lambda box: flows.Enright(3.0),
     "sixteen_vortices": lambda box: flows.SixteenVortices(2.0),
+    "double_gyre": lambda box: flows.DoubleGyre(),
     "squeeze": lambda box: flows.Squeeze([1.0, -0.5, 0.0][: len(box[0])]),
 }
 

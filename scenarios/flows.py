@@ -186,6 +186,31 @@ class SixteenVortices(_Reversing):
         return 2, _sixteen_vortices
 
 
+def _double_gyre(x_: Any, t: float, parameters: Any, u_: Any, du_: Any, want_gradient: int) -> None:
+    x, u, du = carray(x_, (2, BLOCK)), carray(u_, (2, BLOCK)), carray(du_, (2, 2, BLOCK))
+    prefer_wide_vectors()
+    c, a = PI * parameters[0], parameters[1] * harmonics(t / parameters[2])[1]
+    for i in range(BLOCK):
+        f, slope = (a * x[0, i] + 1 - 2 * a) * x[0, i], 2 * a * x[0, i] + 1 - 2 * a
+        _, sf, cf = harmonics(f / 2)
+        _, sy, cy = harmonics(x[1, i] / 2)
+        u[0, i], u[1, i] = -c * sf * cy, c * cf * sy * slope
+        if want_gradient:
+            du[0, 0, i], du[0, 1, i] = -PI * c * cf * cy * slope, PI * c * sf * sy
+            du[1, 0, i], du[1, 1, i] = c * sy * (2 * a * cf - PI * sf * slope * slope), PI * c * cf * cy * slope
+
+
+class DoubleGyre(CompiledFlow):
+    """Two gyres in [0, 2] x [0, 1] whose border sways, which mixes chaotically (Shadden, Lekien and Marsden).
+
+    The stream function is ``amplitude * sin(pi f) sin(pi y)``, with f = a x² + (1 - 2a) x and
+    a = ``sway * sin(2 pi t / cycle)``.
+    """
+
+    def __init__(self, amplitude: float = 0.1, sway: float = 0.25, cycle: Positive = 10.0) -> None:
+        super().__init__(2, _double_gyre, np.array([amplitude, sway, cycle]))
+
+
 def _squeeze(x_: Any, t: float, parameters: Any, u_: Any, du_: Any, want_gradient: int) -> None:
     dim = int(parameters[0])
     x, u, du = carray(x_, (dim, BLOCK)), carray(u_, (dim, BLOCK)), carray(du_, (dim * dim, BLOCK))

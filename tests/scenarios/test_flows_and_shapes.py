@@ -37,6 +37,14 @@ def sixteen(x, y, t):
     return cos(PI * t / 2) * np.array([sin(x) * sin(y), cos(x) * cos(y)])
 
 
+def gyres(x, y, t):
+    def psi(x, y):
+        a = 0.25 * sin(PI * t / 5)
+        return 0.1 * sin(PI * (a * x**2 + (1 - 2 * a) * x)) * sin(PI * y)
+
+    return -psi(x, y + 1e-30j).imag / 1e-30, psi(x + 1e-30j, y).imag / 1e-30
+
+
 def everything(x, y, t):
     u = np.tanh(x * y) + np.exp(-t) * abs(y + 2) ** 1.5 / 9 - np.arctan2(y, x + 1)
     return u, np.log(x + 3) * np.tan(y / 9) + np.minimum(x, 7) ** -2 * 1e-6 + np.hypot(x, 1) / np.cosh(y)
@@ -49,6 +57,7 @@ CASES = {
     "swirl3d": (flows.Swirl([0.5] * 3), swirl),
     "rotation": (flows.Rotation(), lambda x, y, t: (-PI / 3.14 * (y - 0.5), PI / 3.14 * (x - 0.5))),
     "sixteen": (flows.SixteenVortices(2.0), sixteen),
+    "gyres": (flows.DoubleGyre(), gyres),
     "squeeze": (flows.Squeeze([1, -0.5]), lambda x, y, t: (sin(2 * PI * x) / 2 / PI, -sin(2 * PI * y) / 4 / PI)),
     "stream": (FormulaFlow({"psi": "-sin(pi*x)^2 * sin(pi*y)**2 * cos(pi*t/8) / pi"}, 2), vortex),
     "formulas": (
