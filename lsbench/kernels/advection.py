@@ -3,7 +3,7 @@
 import numpy as np
 
 from lsbench.compiler.jit import threaded
-from lsbench.core.flow import RK4, Flow, Tableau
+from lsbench.core.flow import Flow
 from lsbench.core.grid import Array, Frame, Grid, columns
 from lsbench.kernels import interpolation, tracer
 
@@ -17,7 +17,7 @@ def _pull_back(
     hi: int,
     frame: Frame,
     stencil: tuple[int, ...],
-    step: tuple[tuple[int, Array], Tableau, tuple[float, float, int]],
+    step: tracer.Step,
     arrays: tuple[Array, Array, Array],
 ) -> None:
     nodes, values, out = arrays
@@ -42,9 +42,8 @@ def pull_back(grid: Grid, values: Array, flow: Flow, t: float, dt: float, width:
 
     For a compiled flow, tracing and reading are one pass, and the origins never leave the cache.
     """
-    if not isinstance(flow, tracer.CompiledFlow) or flow.dim != grid.dim or type(flow).trace is not Flow.trace:
+    if not (step := tracer.compiled_step(flow, grid.dim, t + dt, -dt)):
         return interpolation.lagrange(grid, values, flow.trace(grid.nodes, t + dt, -dt), width)
     values, out = np.ascontiguousarray(values), np.empty(values.shape)
-    step = flow.compiled_velocity, RK4, (float(t + dt), -float(dt), 1)
     _pull_back(grid.size, grid.frame, (0,) * width, step, (columns(grid.nodes), values, out))
     return out

@@ -16,10 +16,13 @@ from numba.extending import intrinsic
 from lsbench.compiler.intrinsics import prefer_wide_vectors
 from lsbench.compiler.jit import callback, inline, threaded
 from lsbench.core.errors import InputError
-from lsbench.core.flow import Flow, Tableau
+from lsbench.core.flow import RK4, Flow, Tableau
 from lsbench.core.grid import Array, columns
 
 BLOCK = 64
+
+Step = tuple[tuple[int, Array], Tableau, tuple[float, float, int]]
+"""The velocity, the scheme and the clock, as `integrate` takes them."""
 
 _POINTER = types.CPointer(types.float64)
 _SIGNATURE = types.void(_POINTER, types.float64, _POINTER, _POINTER, _POINTER, types.int64)
@@ -173,3 +176,11 @@ class CompiledFlow(Flow):
     def _integrate(self, points: Array, t: float, dt: float, steps: int, scheme: Tableau, jacobian: bool) -> Array:
         rows = self.dim + (self.dim**2 if jacobian else 0)
         return self._run(integrate, points, rows, scheme, (float(t), float(dt), steps))
+
+
+def compiled_step(flow: Flow, dim: int, t: float, dt: float) -> Step | None:
+    """One step of `Flow.trace`, for kernels that call `integrate` themselves; None if only the flow can take it."""
+    own = type(flow).trace is not Flow.trace or type(flow).trace_with_jacobian is not Flow.trace_with_jacobian
+    if not isinstance(flow, CompiledFlow) or flow.dim != dim or own:
+        return None
+    return flow.compiled_velocity, RK4, (float(t), float(dt), 1)

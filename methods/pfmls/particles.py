@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lsbench.compiler.intrinsics import matrix
+from lsbench.compiler.intrinsics import matrix, prefer_wide_vectors, vector
 from lsbench.compiler.jit import inline, threaded
 from lsbench.core import Array, Flow, Jet
 from lsbench.core.grid import batches, columns
+from lsbench.kernels import tracer
 from lsbench.kernels.cells import take_columns
 
 
@@ -84,68 +85,113 @@ def invert(dim: int, a: Array, out: Array) -> None:
             out[i, j] /= determinant
 
 
+_RUN = 2 * tracer.BLOCK
+_trace = tracer.integrate.kernel  # type: ignore[attr-defined]
+
+# The first rows of a run's table, on the stack: the compiler vectorises only where it knows that nothing overlaps.
+_G, _H, _T, _F, _ROWS = 0, 3, 12, 21, 57
+
+
 @inline
-def _times(dim: int, tensors: Array, p: np.uint64, right: Array, out: Array) -> None:
+def _copy(source: Array, target: Array, count: int) -> None:
+    for q in range(np.uint64(count)):
+        target[q] = source[q]
+
+
+@inline
+def _times(dim: int, table: Array, row: int, q: int, right: Array, out: Array) -> None:
     for i in range(dim):
         for j in range(dim):
             total = 0.0
             for k in range(dim):
-                total += tensors[i, k, p] * right[k, j]
+                total += table[row + 3 * i + k, q] * right[k, j]
             out[i, j] = total
 
 
-class _Step(NamedTuple):
-    """One step's forward map, and its derivatives."""
-
-    moved: Array
-    forward: Array
-    """Its Jacobian ``(dim, dim, m)``."""
-    probes: Array
-    """Its Jacobian a short way along each axis ``(dim, dim, dim, m)``; empty for the paper's Hessian."""
-    distance: float
-
-
-@threaded(grain=20480)
-def _transport(lo: int, hi: int, axes: tuple[int, ...], particles: Particles, first: int, step: _Step) -> None:
+@inline
+def _transport(dim: int, table: Array, probe: float) -> None:
     """With S the step's backward Jacobian: g <- S'g, H <- S'HS and T <- TS.
 
     The product of the steps' S since a restart is that map's Jacobian, so these are the paper's g = T'g0 on the
     long map and H = T'H0 T on the short one, without storing g0, H0 or the short map.
     """
-    dim = len(axes)
-    F, S, work = matrix(3, 3), matrix(3, 3), matrix(3, 3)
-    g, H, T = particles.g, particles.H, particles.T
-    for q in range(np.uint64(lo), np.uint64(hi)):
-        p = q + np.uint64(first)
+    F, S, work, g = matrix(3, 3), matrix(3, 3), matrix(3, 3), vector(3)
+    scale = 0.5 / probe if probe else 0.0
+    for q in range(_RUN):
         for i in range(dim):
             for j in range(dim):
-                F[i, j] = step.forward[i, j, q]
-            particles.x[i, p] = step.moved[i, q]
+                F[i, j] = table[_F + 3 * i + j, q]
         invert(dim, F, S)
         for j in range(dim):
-            work[0, j] = 0.0
+            g[j] = 0.0
             for k in range(dim):
-                work[0, j] += S[k, j] * g[k, p]
-        for j in range(dim):
-            g[j, p] = work[0, j]
-        if len(step.probes):
-            for i in range(dim):
-                for j in range(dim):
-                    change = 0.0
-                    for k in range(dim):
-                        change += work[0, k] * (step.probes[i, k, j, q] - F[k, j] + step.probes[j, k, i, q] - F[k, i])
-                    H[i, j, p] -= change / (2 * step.distance)
-        _times(dim, T, p, S, work)
+                g[j] += S[k, j] * table[_G + k, q]
+        for i in range(dim):
+            table[_G + i, q] = g[i]
+            for j in range(dim):
+                change = 0.0
+                for k in range(dim):
+                    along_i, along_j = table[_F + 9 * (1 + i) + 3 * k + j, q], table[_F + 9 * (1 + j) + 3 * k + i, q]
+                    change += g[k] * (along_i - F[k, j] + along_j - F[k, i])
+                table[_H + 3 * i + j, q] -= change * scale
+        _times(dim, table, _T, q, S, work)
         for i in range(dim):
             for j in range(dim):
-                T[i, j, p] = work[i, j]
-        _times(dim, H, p, S, work)
+                table[_T + 3 * i + j, q] = work[i, j]
+        _times(dim, table, _H, q, S, work)
         for i in range(dim):
-            for j in range(i + 1):
+            for j in range(dim):
                 total = 0.0
                 for k in range(dim):
-                    total += S[k, i] * work[k, j]
-                H[i, j, p] = H[j, i, p] = total
+                    total += S[k, max(i, j)] * work[k, min(i, j)]
+                table[_H + 3 * i + j, q] = total
+
+
+@threaded(grain=64 * _RUN)
+def _apply(
+    lo: int, hi: int, axes: tuple[int, ...], particles: Particles, shift: int, traces: Array, probe: float
+) -> None:
+    """Take particle ``shift + q`` through ``traces[:, :, q]``: from its place and from each probe, an end point and
+    then its flattened Jacobian."""
+    prefer_wide_vectors()
+    dim, table = len(axes), matrix(_ROWS, _RUN)
+    if not probe:
+        table[_F + 9 :] = 0.0
+    for first in range(lo, hi, _RUN):
+        count, p = min(_RUN, hi - first), shift + first
+        for i in range(dim):
+            _copy(traces[0, i, first:], particles.x[i, p:], count)
+            _copy(particles.g[i, p:], table[_G + i], count)
+            for j in range(dim):
+                _copy(particles.H[i, j, p:], table[_H + 3 * i + j], count)
+                _copy(particles.T[i, j, p:], table[_T + 3 * i + j], count)
+                for k in range(len(traces)):
+                    _copy(traces[k, dim + dim * i + j, first:], table[_F + 9 * k + 3 * i + j], count)
+        _transport(dim, table, probe)
+        for i in range(dim):
+            _copy(table[_G + i], particles.g[i, p:], count)
+            for j in range(dim):
+                _copy(table[_H + 3 * i + j], particles.H[i, j, p:], count)
+                _copy(table[_T + 3 * i + j], particles.T[i, j, p:], count)
+
+
+_apply_run = _apply.kernel  # type: ignore[attr-defined]
+
+
+@threaded(grain=24 * _RUN)
+def _advect(lo: int, hi: int, axes: tuple[int, ...], particles: Particles, step: tracer.Step, probe: float) -> None:
+    """Tracing and transport in one pass, so that the Jacobians never leave the cache."""
+    dim = len(axes)
+    x, traces = np.empty((dim, _RUN)), np.empty((1 + dim if probe else 1, dim + dim * dim, _RUN))
+    for first in range(lo, hi, _RUN):
+        count = min(_RUN, hi - first)
+        for k in range(len(traces)):
+            for a in range(dim):
+                source, shift = particles.x[a, first:], probe if a == k - 1 else 0.0
+                for q in range(np.uint64(count)):
+                    x[a, q] = source[q] + shift
+            _trace(np.int64(0), count, step[0], step[1], step[2], x, traces[k])
+        _apply_run(np.int64(0), count, axes, particles, first, traces, probe)
 
 
 def advect(particles: Particles, flow: Flow, t: float, dt: float, probe: float | None) -> None:
@@ -154,12 +200,14 @@ def advect(particles: Particles, flow: Flow, t: float, dt: float, probe: float |
     Given a ``probe`` distance, the Hessian also gets the grad T term that the paper drops: the step's second
     derivatives, from differences of its Jacobian over that distance, contracted with the new gradient.
     """
-    dim = len(particles.x)
-    for batch in batches(len(particles.phi), 1 << 18):
-        x = particles.x[:, batch].T
-        moved, F = flow.trace_with_jacobian(x, t, dt)
-        probes = np.empty((dim if probe else 0, dim, dim, len(x)))
-        for a, shift in enumerate(np.eye(dim) * probe if probe else ()):
-            probes[a] = flow.trace_with_jacobian((x.T + shift[:, None]).T, t, dt)[1].transpose(1, 2, 0)
-        step = _Step(columns(moved), np.ascontiguousarray(F.transpose(1, 2, 0)), probes, probe or 1.0)
-        _transport(len(x), (0,) * dim, particles, batch.start, step)
+    dim, count, distance = len(particles.x), len(particles.phi), float(probe or 0.0)
+    if step := tracer.compiled_step(flow, dim, t, dt):
+        return _advect(count, (0,) * dim, particles, step, distance)
+    shifts = distance * np.eye(1 + dim if probe else 1, dim, -1)
+    for batch in batches(count, 1 << 16):
+        x = particles.x[:, batch]
+        traces = np.empty((len(shifts), dim + dim * dim, x.shape[1]))
+        for trace, shift in zip(traces, shifts, strict=True):
+            moved, F = flow.trace_with_jacobian((x + shift[:, None]).T, t, dt)
+            trace[:dim], trace[dim:] = moved.T, F.reshape(-1, dim * dim).T
+        _apply(x.shape[1], (0,) * dim, particles, batch.start, traces, distance)
