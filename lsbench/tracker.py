@@ -1,6 +1,7 @@
 """Driving a method from your own time loop."""
 
 import math
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -8,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lsbench.api import ConfigDirs, make_job
-from lsbench.core import Array, Flow, Grid, InputError, RunError, Shape
+from lsbench.core import Array, Flow, Grid, InputError, InputWarning, RunError, Shape
 from lsbench.core.grid import as_points
 from lsbench.engine.setup import Setup
 from lsbench.kernels.level_sets import Inside, announce, read_level_set
@@ -51,6 +52,7 @@ class Tracker:
         setup = Setup(make_job(keys, config_dir))
         self.grid, self.method, self._redistancer = grid, setup.method, setup.redistancer
         self.time, self.steps = 0.0, 0
+        self._said: set[str] = set()
         if not isinstance(phi, Shape):
             reading = read_level_set(phi, inside, level)
             phi = _shape_of(grid, reading.phi)
@@ -76,6 +78,10 @@ class Tracker:
             self._redistancer.apply(self.method)
         if not self.method.is_finite():
             raise RunError(f"the level set is NaN or infinite after step {self.steps}")
+        for caution in self.method.cautions():
+            if caution not in self._said:
+                self._said.add(caution)
+                warnings.warn(caution, InputWarning, stacklevel=2)
 
     def sample(self, points: ArrayLike) -> Array:
         """phi at points of shape ``(m, dim)``."""

@@ -1,7 +1,7 @@
 """The Method contract."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -58,3 +58,7 @@ class Method(Field):
     def counters(self) -> Mapping[str, float]:
         """Anything worth keeping in the run's record, such as the number of particles."""
         return {}
+
+    def cautions(self) -> Sequence[str]:
+        """What the user should know about the result so far. Each sentence becomes a note of the run."""
+        return ()

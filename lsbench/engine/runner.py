@@ -119,6 +119,7 @@ class _Run:
         counters = {**self.setup.method.counters(), **(redistancer.counters if redistancer else {})}
         counters |= {"stepping_seconds": self.stepping.seconds, "measuring_seconds": self.measuring.seconds}
         record.counters = {key: float(value) for key, value in counters.items()}
+        record.notes += self.setup.method.cautions()
         if late := self.setup.late_imports():
             record.inputs, record.provenance["late_imports"] = record.inputs | late, list(late)
         return self.outcome
