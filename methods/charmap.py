@@ -1,6 +1,6 @@
 """Characteristic mapping (Mercier, Yin and Nave): a chain of short backward maps."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,8 +15,10 @@ from lsbench.methods.grid_method import GridMethod
 WIDTH = 6
 """Nodes an axis of the maps' Lagrange interpolation."""
 
+_MARGIN = WIDTH // 2 + 2
+"""Layers of nodes beyond each wall. The outermost read clamped values, so they stay out of a stencil at the wall."""
+
 _MARKERS = 2048
-_TYPICAL_MAPS = 24
 
 
 @dataclass(eq=False)
@@ -33,11 +35,14 @@ class CharacteristicMap(GridMethod):
     """The fewest steps in a map. It bounds the memory where the tolerance is out of the grid's reach."""
 
     order = 6.0
+    fineness = 2
+    """The initial field is sampled this much more finely than the grid: no larger than Hermite data, and better."""
+    typical_maps = 24
+    """What the memory estimate allows for."""
 
     def start(self, grid: Grid, shape: Shape, rng: np.random.Generator) -> None:
-        """Sample the initial field twice as finely as the grid: it is then no larger than Hermite data, and better."""
         self.grid = grid
-        fine = grid.refined(2).padded(WIDTH // 2)
+        fine = grid.refined(self.fineness).padded(WIDTH // 2)
         self._begin(fine, fine.sample(shape.phi), shape.phi(grid.nodes))
 
     def reset(self, phi: Array, gradient: Callable[[], Array]) -> None:
@@ -46,36 +51,57 @@ class CharacteristicMap(GridMethod):
 
     def _begin(self, samples: Grid, initial: Array, phi: Array) -> None:
         grid, h = self.grid, self.grid.cell_size
-        self._wide, self._samples, self._initial = grid.padded(WIDTH // 2), samples, initial.reshape(1, -1)
+        self._wide, self._samples, self._initial = grid.padded(_MARGIN), samples, initial.reshape(1, -1)
         self._slope = steepest(grid, phi)
         near = np.flatnonzero(np.abs(phi) < h * self._slope)
         self._markers = grid.centres(near[:: len(near) // _MARKERS + 1])
+        self._left = np.zeros(len(self._markers), bool)
+        self.reentered = False
+        """Whether some of the interface has come back from beyond the maps' grid, where they lose track of it."""
         self.frozen: list[Array] = []
-        self._begin_map()
+        self._begin_map(self._markers)
 
-    def _begin_map(self) -> None:
+    def _begin_map(self, markers: Array) -> None:
         self.displacement = np.zeros((self.grid.dim, self._wide.size))
-        self._anchors, self._age = self._markers, 0
+        self._markers, self._anchors, self._age = markers, markers, 0
 
     def _through(self, displacement: Array, points: Array) -> Array:
         moved = lagrange(self._wide, displacement, points, WIDTH)
         moved += points.T
         return moved.T
 
+    def _beyond_walls(self, points: Array) -> Array:
+        """In cells; negative in the box."""
+        grid = self.grid
+        gaps = [np.maximum(low - x, x - high) for low, x, high in zip(grid.origin, points.T, grid.upper, strict=True)]
+        return np.max(gaps, axis=0) / grid.cell_size
+
     def _error(self) -> float:
-        inside = ((self._markers > self.grid.origin) & (self._markers < self.grid.upper)).all(axis=1)
+        inside = self._beyond_walls(self._markers) < 0
         misses = self._through(self.displacement, self._markers[inside]) - self._anchors[inside]
         return float(np.linalg.norm(misses, axis=1).mean()) / self.grid.cell_size if inside.any() else 0.0
 
-    def step(self, flow: Flow, t: float, dt: float) -> None:
+    def freeze_if_worn(self, further: Array | None = None) -> None:
+        """Begin a new map if this one has passed the tolerance. It is also judged at these ``further`` points."""
         if self._age >= self.shortest and self._error() > self.tolerance:
             self.frozen.append(self.displacement)
-            self._begin_map()
+            own = self._markers[: len(self._left)]
+            self._begin_map(own if further is None else np.concatenate([own.T, further.T], axis=1).T)
+
+    def advance(self, flow: Flow, t: float, dt: float) -> None:
+        """Move the present map and its markers."""
         nodes = self._wide.nodes
         self.displacement = self._through(self.displacement, flow.trace(nodes, t + dt, -dt)).T
         self.displacement -= nodes.T
         self._markers = flow.trace(self._markers, t, dt)
         self._age += 1
+        beyond = self._beyond_walls(self._markers[: len(self._left)])
+        self._left |= beyond > _MARGIN - WIDTH // 2
+        self.reentered |= bool((self._left & (beyond < 0)).any())
+
+    def step(self, flow: Flow, t: float, dt: float) -> None:
+        self.freeze_if_worn()
+        self.advance(flow, t, dt)
 
     def _origins(self, points: Array) -> Array:
         for displacement in (self.displacement, *reversed(self.frozen)):
@@ -95,7 +121,11 @@ class CharacteristicMap(GridMethod):
         return bool(np.isfinite(self.displacement).all())
 
     def memory(self, grid: Grid, interface_cells: float) -> float:
-        return 8.0 * grid.size * (2**grid.dim + (5 + _TYPICAL_MAPS) * grid.dim)
+        return 8.0 * grid.padded(_MARGIN).size * (self.fineness**grid.dim + (5 + self.typical_maps) * grid.dim)
 
     def counters(self) -> Mapping[str, float]:
         return {"frozen_maps": len(self.frozen)}
+
+    def cautions(self) -> Sequence[str]:
+        lost = "the interface left the box and came back, and a map does not hold what is outside; widen the box"
+        return [lost] if self.reentered else []
