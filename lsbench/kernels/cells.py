@@ -25,6 +25,11 @@ class CellList(NamedTuple):
     counts: Array
     """The number of particles in each cell."""
 
+    @property
+    def most_neighbours(self) -> int:
+        """A bound on the particles within one cell's length of any point."""
+        return min(len(self.order), 3 ** len(self.x) * int(self.counts.max()))
+
 
 @inline
 def _bin(frame: Frame, axis: int, x: float) -> int:
@@ -99,28 +104,39 @@ def _gap(frame: Frame, axis: int, cell: int, x: float) -> float:
 
 
 @inline
+def layers(frame: Frame, axis: int, x: Array, radius: float) -> tuple[int, int]:
+    """The range of cells along axis 0 or 1 that a search visits. In 2D, axis 1 is the last, and has one run."""
+    if axis == len(frame.shape) - 1:
+        return 0, 1
+    return _bin(frame, axis, x[axis] - radius), _bin(frame, axis, x[axis] + radius) + 1
+
+
+@inline
+def slots(cells: CellList, x: Array, radius: float, i: int, j: int) -> tuple[np.uint64, np.uint64]:
+    """The range of sorted slots in the row of cells (i, j) that can be within ``radius`` of ``x``."""
+    frame = cells.frame
+    last = len(frame.shape) - 1
+    chord = radius**2 - _gap(frame, 0, i, x[0]) ** 2 - (_gap(frame, 1, j, x[1]) ** 2 if last == 2 else 0.0)
+    if chord <= 0.0:
+        return np.uint64(0), np.uint64(0)
+    chord = np.sqrt(chord)
+    row = (i * frame.strides[0] + j * frame.strides[1]) * SPLIT
+    begin = cells.start[row + _bin(frame, last, x[last] - chord)]
+    return np.uint64(begin), np.uint64(cells.start[row + _bin(frame, last, x[last] + chord) + 1])
+
+
+@inline
 def neighbours(cells: CellList, x: Array, radius: float, found: Array) -> int:
     """Write the sorted slots of the particles within ``radius`` of ``x`` to ``found``, and return their number.
 
-    ``found`` needs room for one more than all the particles.
+    ``found`` needs room for one more than that.
     """
-    frame = cells.frame
-    dim = len(frame.shape)
-    last = dim - 1
     count = 0
-    j_first, j_last = (_bin(frame, 1, x[1] - radius), _bin(frame, 1, x[1] + radius)) if dim == 3 else (0, 0)
-    for i in range(_bin(frame, 0, x[0] - radius), _bin(frame, 0, x[0] + radius) + 1):
-        for j in range(j_first, j_last + 1):
-            chord = radius**2 - _gap(frame, 0, i, x[0]) ** 2 - (_gap(frame, 1, j, x[1]) ** 2 if dim == 3 else 0.0)
-            if chord <= 0.0:
-                continue
-            chord = np.sqrt(chord)
-            row = (i * frame.strides[0] + j * frame.strides[1]) * SPLIT
-            begin = cells.start[row + _bin(frame, last, x[last] - chord)]
-            end = cells.start[row + _bin(frame, last, x[last] + chord) + 1]
-            for slot in range(np.uint64(begin), np.uint64(end)):
+    for i in range(*layers(cells.frame, 0, x, radius)):
+        for j in range(*layers(cells.frame, 1, x, radius)):
+            for slot in range(*slots(cells, x, radius, i, j)):
                 squared = 0.0
-                for a in range(dim):
+                for a in range(len(cells.frame.shape)):
                     squared += (x[a] - cells.x[a, slot]) ** 2
                 found[np.uint64(count)] = slot  # kept only if the count moves on: no branch to mispredict
                 count += squared < radius * radius
