@@ -1,4 +1,7 @@
 defaults: [pfmls, _self_]
-description: PFM-LS with the full Hessian transport and a fourth-order reconstruction
+description: PFM-LS for any stretching, with split particles over a backward map
+band: 1.0
 hessian: full
 fit: cubic
+control: split
+background: map

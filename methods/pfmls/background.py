@@ -1,61 +1,174 @@
-"""Writing the particles' reconstruction to the background grid.
+"""What holds phi where the particles do not (``method.background``). Each choice has the votes that suit it."""
 
-Each particle votes at the few nodes around it, which needs no cell list. A thread owns a slab of nodes and meets
-the particles in their own order, so the sums do not depend on how many threads there are.
-"""
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from functools import cached_property
 
 import numpy as np
 
-from lsbench.compiler.intrinsics import indices, matrix, signed, vector
-from lsbench.compiler.jit import threaded
-from lsbench.core import Array
-from lsbench.kernels.cells import even_slabs
-from lsbench.kernels.interpolation import locate
-from lsbench.methods.pfmls.reconstruction import Cloud, verdict, vote
+from lsbench.core import Array, Flow, Grid, Shape
+from lsbench.kernels.advection import pull_back
+from lsbench.kernels.cells import CellList
+from lsbench.kernels.interpolation import lagrange
+from lsbench.kernels.screening import stencil_signs
+from lsbench.methods.charmap import CharacteristicMap
+from lsbench.methods.pfmls.cubic_fit import cubic_term
+from lsbench.methods.pfmls.disputes import disputed
+from lsbench.methods.pfmls.imprint import imprint
+from lsbench.methods.pfmls.patches import SUPPORT, Patches, find_patches, reconstruct_in_patches
+from lsbench.methods.pfmls.reconstruction import Cloud, reconstruct
+from lsbench.methods.pfmls.splitting import LONGEST
+
+DEFAULT_RADIUS = {2: 1.0, 3: 0.6}
+
+MAP_TOLERANCE = 1e-3
+"""In cells. The map need only keep the interface within the band, so it is 500 times looser than ``charmap``."""
+
+_WATCHED = 1024
 
 
-@threaded(grain=1)
-def _imprint(lo: int, hi: int, cloud: Cloud, cuts: Array, tally: tuple[Array, Array], background: Array) -> None:
-    sums, ballots = tally
-    frame, particles = cloud.frame, cloud.particles
-    dim, first, last = len(frame.shape), cuts[lo], cuts[hi]
-    x, squares, below, hits = vector(3), matrix(3, 2), indices(1, 3), indices(1, 9)
-    for p in range(np.uint64(len(particles.phi))):
-        layer = (particles.x[0, p] - frame.origin[0]) / frame.h - 0.5
-        if not first - 1 < layer < last or particles.peak[p] != 0.0:
-            continue
-        for a in range(dim):
-            below[0, a], s = locate(frame, a, particles.x[a, p])
-            for side in range(2):
-                exists = (first if a == 0 else 0) <= below[0, a] + side < (last if a == 0 else frame.shape[a])
-                squares[a, side] = ((side - s) * frame.h) ** 2 if exists else np.inf
-        count = 0
-        for corner in range(1 << dim):
-            squared = 0.0
-            for a in range(dim):
-                squared += squares[a, corner >> a & 1]
-            hits[0, np.uint64(count)] = corner
-            count += squared < cloud.radius**2
-        for k in range(count):
-            node = 0
-            for a in range(dim):
-                index = below[0, a] + (hits[0, k] >> a & 1)
-                node, x[a] = node + index * frame.strides[a], frame.origin[a] + (index + 0.5) * frame.h
-            at = np.uint64(node)
-            ballots[at] = vote(cloud, p, x, sums[at], signed(ballots[at]))
-    for node in range(first * frame.strides[0], last * frame.strides[0]):
-        if ballots[node]:
-            total = sums[node]
-            _, distance, share = verdict(cloud, total, signed(ballots[node]))
-            background[node] += share * (distance - background[node])
-            total[0] = total[1] = total[2] = 0.0
+class Background(ABC):
+    """``spacing`` is that of the seeding lattice, in cells; ``cubic`` adds the third-order term to the votes."""
+
+    values: Array
+    """phi at the nodes. Setting it starts afresh from them."""
+
+    def __init__(self, grid: Grid, spacing: float, cubic: bool) -> None:
+        self.grid, self.spacing, self.cubic = grid, spacing, cubic
+
+    @property
+    def lost(self) -> bool:
+        """Whether it can no longer follow the particles."""
+        return False
+
+    @property
+    @abstractmethod
+    def radius(self) -> float:
+        """How far to search for votes, in cells, unless ``method.radius`` says."""
+
+    def start(self, shape: Shape, clipped: Array, rng: np.random.Generator) -> None:
+        """Take the initial level set, as a shape or as node values that are flat beyond the band."""
+        self.values = clipped
+
+    @abstractmethod
+    def step(self, cloud: Cloud, flow: Flow, t: float, dt: float) -> None:
+        """Follow the particles, which have taken this step."""
+
+    @abstractmethod
+    def read(self, points: Array) -> Array:
+        """The background's own phi."""
+
+    @abstractmethod
+    def votes(self, cloud: Cloud, cells: CellList, points: Array) -> tuple[Array, Array]:
+        """The particles' phi, and its share against the background's."""
+
+    @abstractmethod
+    def signs(self, cloud: Cloud, reached: Array) -> Array:
+        """As `Field.signs`, for the blend of both. ``reached`` marks the cells that a particle can reach."""
+
+    @abstractmethod
+    def is_finite(self) -> bool: ...
+
+    @abstractmethod
+    def memory(self) -> float: ...
+
+    def counters(self) -> Mapping[str, float]:
+        return {}
 
 
-def imprint(cloud: Cloud, sums: Array, background: Array) -> None:
-    """Blend the seeded particles into ``background``. ``sums`` is ``(size, 3)`` of zeros, and is left so.
+class LinearBackground(Background):
+    """The paper's: a ``linear`` level set, which the particles overwrite in their band after every step.
 
-    Top-up particles never write here, where their errors would stay for good. The others write distances: phi itself
-    can be so steep that one node inside a thin sheet would swamp those around it.
+    It is wrong beside a thin sheet, so the particles vote as far as they can, and each sign needs a witness.
     """
-    cuts = even_slabs(cloud.frame, cloud.particles.x[0])
-    _imprint(len(cuts) - 1, cloud, cuts, (sums, np.zeros(len(background), np.uint16)), background)
+
+    @property
+    def radius(self) -> float:
+        return max(DEFAULT_RADIUS[self.grid.dim], min(2 * self.spacing, 1.0))
+
+    @cached_property
+    def _sums(self) -> Array:
+        return np.zeros((self.grid.size, 3))
+
+    def step(self, cloud: Cloud, flow: Flow, t: float, dt: float) -> None:
+        self.values = pull_back(self.grid, self.values[None], flow, t, dt)[0]
+        imprint(cloud, self._sums, self.values)
+
+    def read(self, points: Array) -> Array:
+        return lagrange(self.grid, self.values[None], points)[0]
+
+    def votes(self, cloud: Cloud, cells: CellList, points: Array) -> tuple[Array, Array]:
+        phi, share = reconstruct(cloud, cells, points)
+        return phi + cubic_term(cloud, cells, points) if self.cubic else phi, share
+
+    def signs(self, cloud: Cloud, reached: Array) -> Array:
+        signs = stencil_signs(self.values.reshape(self.grid.shape), 1, 0.0)
+        return np.where(reached if self.cubic else disputed(cloud, signs), np.int8(0), signs)
+
+    def is_finite(self) -> bool:
+        return bool(np.isfinite(self.values.sum()))
+
+    def memory(self) -> float:
+        return 8.0 * (6 + 2 * self.grid.dim) * self.grid.size
+
+
+class _LooseMap(CharacteristicMap):
+    fineness, typical_maps = 1, 8
+
+
+class MapBackground(Background):
+    """The initial field, read through a chain of backward maps. Each particle votes only within its patch."""
+
+    def __init__(self, grid: Grid, spacing: float, cubic: bool) -> None:
+        super().__init__(grid, spacing, cubic)
+        self._map = _LooseMap(MAP_TOLERANCE)
+        self._patches: Patches | None = None
+
+    @property
+    def values(self) -> Array:
+        return self._map.sample(self.grid.nodes)
+
+    @values.setter
+    def values(self, phi: Array) -> None:
+        self._map.reset(phi, lambda: np.empty(0))
+
+    @property
+    def radius(self) -> float:
+        return min(SUPPORT * LONGEST * self.spacing, 1.0)
+
+    def start(self, shape: Shape, clipped: Array, rng: np.random.Generator) -> None:
+        self._map.start(self.grid, shape, rng)
+
+    def step(self, cloud: Cloud, flow: Flow, t: float, dt: float) -> None:
+        self._map.advance(flow, t, dt)
+        # The map's own markers thin out where the interface is stretched most. The particles do not.
+        x = cloud.particles.x
+        self._map.freeze_if_worn(x[:, :: x.shape[1] // _WATCHED + 1].T)
+        self._patches = None
+
+    @property
+    def lost(self) -> bool:
+        return self._map.reentered
+
+    def read(self, points: Array) -> Array:
+        return self._map.sample(points)
+
+    def votes(self, cloud: Cloud, cells: CellList, points: Array) -> tuple[Array, Array]:
+        if self._patches is None or self._patches.cells is not cells:
+            self._patches = find_patches(cloud, cells, self.spacing * self.grid.cell_size)
+        return reconstruct_in_patches(self._patches, points, self.cubic)
+
+    def signs(self, cloud: Cloud, reached: Array) -> Array:
+        return np.where(reached, np.int8(0), self._map.signs())
+
+    def is_finite(self) -> bool:
+        return self._map.is_finite()
+
+    def memory(self) -> float:
+        return self._map.memory(self.grid, 0.0)
+
+    def counters(self) -> Mapping[str, float]:
+        return self._map.counters()
+
+
+BACKGROUNDS: dict[str, type[Background]] = {"linear": LinearBackground, "map": MapBackground}

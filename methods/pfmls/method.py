@@ -1,8 +1,8 @@
 """The PFM-LS time step (the paper's algorithm 2)."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from annotated_types import Interval
@@ -10,28 +10,26 @@ from annotated_types import Interval
 from lsbench.core import Array, Flow, Grid, Method, Shape
 from lsbench.core.grid import dilate
 from lsbench.core.params import Count
-from lsbench.kernels.advection import pull_back
 from lsbench.kernels.cells import CellList, sort_into_cells
-from lsbench.kernels.interpolation import lagrange
-from lsbench.kernels.screening import stencil_signs
-from lsbench.methods.pfmls import control
-from lsbench.methods.pfmls.background import imprint
-from lsbench.methods.pfmls.cubic_fit import cubic_term
-from lsbench.methods.pfmls.disputes import disputed
+from lsbench.methods.pfmls.background import BACKGROUNDS, Background, LinearBackground
+from lsbench.methods.pfmls.background import DEFAULT_RADIUS as DEFAULT_RADIUS
+from lsbench.methods.pfmls.control import EVERY, thinned, top_up
 from lsbench.methods.pfmls.particles import Particles, advect
-from lsbench.methods.pfmls.reconstruction import Cloud, reconstruct
+from lsbench.methods.pfmls.reconstruction import Cloud
 from lsbench.methods.pfmls.resampling import interpolate, refresh_hessians
+from lsbench.methods.pfmls.splitting import Families
 from lsbench.methods.seeding import PerAxis, lattice_offsets, sites
-
-DEFAULT_RADIUS = {2: 1.0, 3: 0.6}
 
 THINNEST_BAND = 0.75
 """A restart keeps at least this many cells on each side of the interface, however steep phi has become."""
 
+GROWTH, FEWEST_ALLOWED = {2: 32, 3: 12}, 1 << 20
+"""By default splitting may multiply the seeds this much, and always reach this many particles."""
+
 
 @dataclass(eq=False)
-class PFMLS(Method):
-    """Narrow-band particles over a semi-Lagrangian background. Lengths are in cells, intervals in steps."""
+class _Keys(Method):
+    """The config keys. Lengths are in cells, intervals in steps."""
 
     particles_per_axis: PerAxis = 4
     band: Annotated[float, Interval(ge=1, le=8)] = 2.0
@@ -42,6 +40,25 @@ class PFMLS(Method):
     adaptive: bool = True
     long_restart: Count | None = None
     short_restart: Count | None = None
+    control: Literal["top_up", "split"] = "top_up"
+    background: Literal["linear", "map"] = "linear"
+    most_particles: Count | None = None
+
+
+class PFMLS(_Keys):
+    """Narrow-band particles over a background."""
+
+    @property
+    def background(self) -> Any:
+        """The background's phi at the nodes. The constructor sets it to the name of the kind to start."""
+        return self._background.values if hasattr(self, "_background") else self._kind
+
+    @background.setter
+    def background(self, value: Any) -> None:
+        if isinstance(value, str):
+            self._kind = value
+        else:
+            self._background.values = value
 
     def __post_init__(self) -> None:
         self.order = 2.0 if self.hessian == "paper" else 3.0 if self.fit == "taylor" else 4.0
@@ -51,8 +68,8 @@ class PFMLS(Method):
         self.half_width = self.band * grid.cell_size
         self.offsets = lattice_offsets(grid, self.particles_per_axis)
         phi = shape.phi(grid.nodes)
-        self.background = self.clipped(np.asarray(phi, dtype=float))
-        self._sums = np.zeros((grid.size, 3))
+        self._background, self._fell_back = self._new_background(grid), False
+        self._background.start(shape, self.clipped(np.asarray(phi, dtype=float)), rng)
         # With a bound on its slope, the shape need not be asked about cells that are wholly in or out of the band.
         reach = (shape.lipschitz or np.inf) * np.linalg.norm(self.offsets, axis=1).max()
         cells = np.flatnonzero(np.abs(phi) < self.half_width + min(reach, grid.cell_size))
@@ -62,21 +79,34 @@ class PFMLS(Method):
             in_band = ~doubtful
             in_band[doubtful] = np.abs(shape.phi(points[doubtful])) < self.half_width
             groups.append(Particles.at(points[in_band], shape.jet(points[in_band])))
-        self.adopt(Particles.join(groups))
+        seeds = Particles.join(groups)
+        most = self._most(grid, len(seeds.phi))
+        self._families = Families(grid, self.particles_per_axis, most) if self._splits else None
+        self.adopt(seeds)
+
+    def _new_background(self, grid: Grid) -> Background:
+        return BACKGROUNDS[self._kind](grid, 1 / self.particles_per_axis, self.fit == "cubic")
+
+    @property
+    def _splits(self) -> bool:
+        return self.adaptive and self.control == "split"
+
+    def _most(self, grid: Grid, seeds: float) -> int:
+        return self.most_particles or max(int(GROWTH[grid.dim] * seeds), FEWEST_ALLOWED)
 
     def clipped(self, phi: Array) -> Array:
-        """Values for the background, which is flat beyond the band so that diffusion cannot carry a sign far."""
+        """Values for the background. A linear one is flat beyond the band, so diffusion cannot carry a sign far."""
         ceiling = self.half_width + self.grid.cell_size
-        return np.clip(phi, -ceiling, ceiling)
+        return np.clip(phi, -ceiling, ceiling) if isinstance(self._background, LinearBackground) else phi
 
     def adopt(self, particles: Particles) -> None:
         """Take these particles, where they are now, as the state."""
-        spacing = 1 / self.particles_per_axis
-        radius = self.radius or max(DEFAULT_RADIUS[self.grid.dim], min(2 * spacing, 1.0))
+        if self._families:
+            self._families.adopt(particles)
         self.cloud = Cloud(
             particles,
             self.grid.frame,
-            radius * self.grid.cell_size,
+            (self.radius or self._background.radius) * self.grid.cell_size,
             self.band,
             self.weights == "material",
             self.hessian == "paper",
@@ -96,23 +126,29 @@ class PFMLS(Method):
         return dilate(self.cells.counts.reshape(self.grid.shape) > 0)
 
     def step(self, flow: Flow, t: float, dt: float) -> None:
-        grid = self.grid
-        if self._due(control.EVERY) and (fewer := control.thinned(self.cloud, self.cells, self.particles_per_axis)):
+        per_axis, tops_up = self.particles_per_axis, self.control == "top_up" and self._due(EVERY)
+        if tops_up and (fewer := thinned(self.cloud, self.cells, per_axis)):
             self.adopt(fewer)
         if self._due(self.long_restart):
             self._restart_long_map()
         elif self._due(self.short_restart):
             refresh_hessians(self.cloud, self.cells)
         particles = self.cloud.particles
-        if self.adaptive and self._due(control.EVERY):
-            particles = control.top_up(
-                self.cloud, self.cells, self.particles_per_axis, self._read_background, self._rng
-            )
-        advect(particles, flow, t, dt, 1e-5 * grid.cell_size if self.hessian == "full" else None)
-        self.adopt(particles)
-        self.background = pull_back(grid, self.background[None], flow, t, dt)[0]
-        imprint(self.cloud, self._sums, self.background)
+        if tops_up and self.adaptive:
+            particles = top_up(self.cloud, self.cells, per_axis, self._background.read, self._rng)
+        advect(particles, flow, t, dt, 1e-5 * self.grid.cell_size if self.hessian == "full" else None)
+        self.adopt(self._families.update(particles) if self._families else particles)
+        self._background.step(self.cloud, flow, t, dt)
         self.steps += 1
+        if self._background.lost:
+            self._fall_back()
+
+    def _fall_back(self) -> None:
+        """Go on with the linear background, which takes the sign of what comes back from the passing particles."""
+        old, self._fell_back = self._background, True
+        self._background = LinearBackground(self.grid, old.spacing, old.cubic)
+        self._background.values = self.clipped(old.values)
+        self.adopt(self.cloud.particles)
 
     def _due(self, interval: int | None) -> bool:
         return interval is not None and self.steps > 0 and self.steps % interval == 0
@@ -128,29 +164,43 @@ class PFMLS(Method):
         self.adopt(Particles.join(groups))
 
     def sample(self, points: Array) -> Array:
-        phi, share = reconstruct(self.cloud, self.cells, points)
-        if self.fit == "cubic":
-            phi += cubic_term(self.cloud, self.cells, points)
-        return share * phi + (1 - share) * self._read_background(points)
-
-    def _read_background(self, points: Array) -> Array:
-        return lagrange(self.grid, self.background[None], points)[0]
+        phi, share = self._background.votes(self.cloud, self.cells, points)
+        rest = np.flatnonzero(share != 1)
+        phi[rest] = share[rest] * phi[rest] + (1 - share[rest]) * self._background.read(points.T[:, rest].T)
+        return phi
 
     def signs(self) -> Array:
-        signs = stencil_signs(self.background.reshape(self.grid.shape), 1, 0.0)
-        return np.where(self.reached if self.fit == "cubic" else disputed(self.cloud, signs), np.int8(0), signs)
+        return self._background.signs(self.cloud, self.reached)
 
     def is_finite(self) -> bool:
         particles = self.cloud.particles
-        return bool(np.isfinite(self.background.sum() + particles.x.sum() + particles.g.sum()))
+        return self._background.is_finite() and bool(np.isfinite(particles.x.sum() + particles.g.sum()))
 
     def memory(self, grid: Grid, interface_cells: float) -> float:
-        particles = 2 * self.band * interface_cells * self.particles_per_axis**grid.dim
-        return 8.0 * (6 + 2 * grid.dim) * grid.size + 8.0 * 3 * (2 + 3 * grid.dim + 2 * grid.dim**2) * particles
+        seeds = 2 * self.band * interface_cells * self.particles_per_axis**grid.dim
+        held = 3 * max(self._most(grid, seeds) if self._splits else 0, seeds)  # up to three copies, while they change
+        return self._new_background(grid).memory() + 8.0 * (2 + 3 * grid.dim + 2 * grid.dim**2) * held
 
     def particles_per_cell(self, dim: int) -> int:
         return int(self.particles_per_axis**dim)
 
     def counters(self) -> Mapping[str, float]:
         particles = self.cloud.particles
-        return {"particles": len(particles.phi), "top_up_particles": int(np.count_nonzero(particles.peak))}
+        counts = {"particles": len(particles.phi), "top_up_particles": int(np.count_nonzero(particles.peak))}
+        if self._families:
+            counts |= {"peak_particles": self._families.peak, "abandoned_particles": self._families.abandoned}
+        return {**counts, **self._background.counters()}
+
+    def cautions(self) -> Sequence[str]:
+        said = []
+        if self._families and self._families.abandoned:
+            said.append(
+                f"the interface outgrew {self._families.most:,} particles, so its most stretched parts are left to "
+                f"the {self._kind} background, which is less accurate; raise method.most_particles if memory allows"
+            )
+        if self._fell_back:
+            said.append(
+                "the interface left the box and came back, which a map cannot follow, so the run went on with the "
+                "linear background; under strong stretching, widen the box"
+            )
+        return said

@@ -108,7 +108,7 @@ def test_top_ups_close_the_holes_of_a_stretched_band():
     assert with_them.metrics.shape_error[0] < without.metrics.shape_error[0]
 
 
-@pytest.mark.parametrize(("method", "limit"), [("pfmls_plus", 1e-4), ("charmap", 3e-5)])
+@pytest.mark.parametrize(("method", "limit"), [("pfmls_plus", 2e-5), ("charmap", 3e-5)])
 @pytest.mark.parametrize("scenario", ["leveque", "distorted"])
 def test_beyond_the_paper(method, limit, scenario):
     assert rows(method, scenario, TABLE_STEP[scenario]).shape_error.iloc[-1] <= limit
