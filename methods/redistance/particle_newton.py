@@ -6,7 +6,7 @@ from collections import Counter
 import numpy as np
 from scipy.spatial import cKDTree
 
-from lsbench.core import Array, Jet, Method
+from lsbench.core import Array, Grid, Jet, Method
 from lsbench.core.grid import corner_views, dilate, unit_vectors
 from lsbench.core.redistancer import Redistancer
 from lsbench.methods.hermite import HERMITE, difference_gradient
@@ -102,7 +102,8 @@ class ParticleNewton(Redistancer):
         grid = method.grid
         distance, gradient = _redistance_nodes(method, interface)
         state = HERMITE.store(grid, distance[None], lambda: gradient.T[None])
-        normals = [np.pad(component.reshape(grid.shape), 1, mode="edge") for component in gradient.T]
+        # Zeros, so that the half cell along a wall is never smooth: the nodes cannot see a sheet that lies in it.
+        normals = [np.pad(component.reshape(grid.shape), 1) for component in gradient.T]
         smooth = sum(sum(corner_views(component)) ** 2 for component in normals) > (_SMOOTH_CELL * 2**grid.dim) ** 2
         cells = np.flatnonzero(np.abs(distance) < method.half_width + math.sqrt(grid.dim) / 2 * grid.cell_size)
         groups = [_reseed(method, interface, state, np.asarray(smooth), x) for x in sites(grid, cells, method.offsets)]
@@ -131,9 +132,20 @@ def _redistance_nodes(method: PFMLS, interface: _Interface) -> tuple[Array, Arra
     return distance, gradient
 
 
+def _with_mirror_images(grid: Grid, points: Array, within: float) -> Array:
+    """Sites, and a layer of them behind each wall, which holds the far face of a sheet that is pressed against it."""
+    for a in range(grid.dim):
+        for wall in (grid.origin[a], grid.upper[a]):
+            images = points[np.abs(points[:, a] - wall) < within]
+            images[:, a] = 2 * wall - images[:, a]
+            points = np.concatenate([points, images]) if len(images) else points
+    return points
+
+
 def _reseed(method: PFMLS, interface: _Interface, state: Array, smooth: Array, points: Array) -> Particles:
     """Stage 4: new particles at those of these sites that are in the band."""
     grid, h = method.grid, method.grid.cell_size
+    points = _with_mirror_images(grid, points, h / method.particles_per_axis)
     values, gradients = HERMITE.sample_with_gradient(grid, state, points)
     in_band = np.abs(values[0]) < method.half_width
     points, phi, g = points[in_band], values[0][in_band], gradients[0].T[in_band]

@@ -178,6 +178,19 @@ def test_redistancing_restores_the_slope_after_a_shear(method, scheme, dim):
     assert row.shape_error < without.shape_error + 1e-3
 
 
+def test_particle_newton_keeps_the_area_of_filaments_along_the_walls():
+    row = lsbench.run(scenario="double_gyre", redistance="particle_newton", measure={"history": 1}).metrics.iloc[0]
+    assert row.volume_pct == pytest.approx(row.exact_volume_pct, abs=3)
+
+
+@pytest.mark.parametrize("method", ["pfmls", "pfmls_plus"])
+@pytest.mark.parametrize(
+    "shape", [Cuboid([-1, -1], [2, 0.4]), Ball([0.0, 0.5], 0.3), Cuboid([-1, 0.2 / 64], [2, 0.9 / 64])]
+)
+def test_an_interface_at_a_wall_stays_where_it_is(method, shape):
+    assert redistanced(shape, Translation([0, 0]), 10, 1, method).metrics.hausdorff[0] < 0.01 / 64
+
+
 def test_an_unsupported_pair_lists_those_that_work():
     with pytest.raises(InputError, match="particle_newton: pfmls, pfmls_plus, pfmls_restart"):
         lsbench.run(method="linear", redistance="particle_newton")
