@@ -1,17 +1,25 @@
 """The surface tracking of narrow band FLIP (Ferstl, Ando, Wojtan, Westermann and Thuerey)."""
 
 import math
+from dataclasses import dataclass
+from typing import Annotated, Literal
 
 import numpy as np
+from annotated_types import Interval
 
+from lsbench.compiler.intrinsics import vector
 from lsbench.compiler.jit import threaded
 from lsbench.core import Array, Flow, Grid, Shape
-from lsbench.kernels.cells import SPLIT, CellList, sort_into_cells, take_columns
+from lsbench.core.grid import columns, dilate
+from lsbench.kernels.cells import SPLIT, CellList, neighbours, sort_into_cells, take_columns
 from lsbench.methods.markers import MarkerMethod, unite_spheres
 from lsbench.methods.seeding import scatter
 
 DEPTH = 3.0
 """In cells: how far into the liquid particles are kept."""
+
+_SUPPORT = 3.0
+"""Of the averaged surface's kernel, in particle radii."""
 
 
 @threaded(grain=32768)
@@ -25,15 +33,44 @@ def _mark_kept(
             kept[slot] = -phi[slot] < deepest and (-phi[slot] < surface or rank < most)
 
 
+@threaded(grain=1024)
+def _average(lo: int, hi: int, cells: CellList, radius: float, nodes: Array, out: Array) -> None:
+    """Zhu and Bridson's surface: a sphere about the weighted mean of the particles around each node."""
+    dim, support = len(cells.frame.shape), _SUPPORT * radius
+    found, x, mean = np.empty(len(cells.order) + 1, np.uint32), vector(3), vector(3)
+    for q in range(lo, hi):
+        for a in range(dim):
+            x[a], mean[a] = nodes[a, q], 0.0
+        total = gap = 0.0
+        for k in range(neighbours(cells, x, support, found)):
+            squared = 0.0
+            for a in range(dim):
+                squared += (cells.x[a, found[k]] - x[a]) ** 2
+            weight = (1 - squared / support**2) ** 3
+            total += weight
+            for a in range(dim):
+                mean[a] += weight * (cells.x[a, found[k]] - x[a])
+        for a in range(dim):
+            gap += mean[a] ** 2
+        out[q] = np.sqrt(gap) / total - radius if total > 0.0 else np.inf
+
+
+@dataclass(eq=False)
 class NBFLIP(MarkerMethod):
-    """The liquid is the particles' spheres, united with the advected level set shrunk by one cell."""
+    """The liquid is the particles' surface, united with the advected level set shrunk by one cell."""
+
+    surface: Literal["spheres", "averaged"] = "spheres"
+    radius: Annotated[float, Interval(ge=0.1, le=1)] | None = None
+    """In cells. By default half a cell's diagonal: the smallest sphere that always holds a node."""
+    delete_outside: bool = False
+    """Whether particles that end up outside the liquid are deleted."""
 
     order = 1.0
 
     def start(self, grid: Grid, shape: Shape, rng: np.random.Generator) -> None:
         h = grid.cell_size
         self._rng = rng
-        self._radius = math.sqrt(grid.dim) / 2 * h  # the smallest sphere that always holds a node
+        self._radius = (self.radius or math.sqrt(grid.dim) / 2) * h
         phi = shape.phi(grid.nodes)
         cells = np.flatnonzero((phi < 0) & (phi > -DEPTH * h))
         markers = scatter(grid, np.repeat(cells, self.particles_per_cell(grid.dim)), rng)
@@ -43,16 +80,30 @@ class NBFLIP(MarkerMethod):
     def step(self, flow: Flow, t: float, dt: float) -> None:
         self._advect(flow, t, dt)
         self.phi += self.grid.cell_size
-        unite_spheres(self.grid, self.phi, self.markers, np.full(len(self.markers), self._radius), 4)
+        if self.surface == "spheres":
+            unite_spheres(self.grid, self.phi, self.markers, np.full(len(self.markers), self._radius), 4)
+        else:
+            self._unite_averaged()
         self._redistance()
         self._resample()
+
+    def _unite_averaged(self) -> None:
+        grid, cells = self.grid, sort_into_cells(self.grid, self.markers)
+        reach = math.ceil(_SUPPORT * self._radius / grid.cell_size - 0.5)
+        near = np.flatnonzero(dilate(cells.counts.reshape(grid.shape) > 0, reach))
+        own = np.empty(len(near))
+        _average(len(near), cells, self._radius, columns(grid.centres(near)), own)
+        self.phi[near] = np.minimum(self.phi[near], own)
 
     def _resample(self) -> None:
         """Drop deep particles, refill the band's thin cells and thin its crowded ones. Surface particles stay."""
         grid, h, per_cell = self.grid, self.grid.cell_size, self.particles_per_cell(self.grid.dim)
         cells = sort_into_cells(grid, self.markers)
         surface, kept = self._radius + h / 2, np.empty(len(cells.order), bool)
-        _mark_kept(grid.size, cells, self.sample(cells.x.T), (surface, DEPTH * h), 2 * per_cell, kept)
+        phi = self.sample(cells.x.T)
+        _mark_kept(grid.size, cells, phi, (surface, DEPTH * h), 2 * per_cell, kept)
+        if self.delete_outside:
+            kept &= phi <= 0
 
         band = np.flatnonzero((self.phi < -surface) & (self.phi > -DEPTH * h))
         new = scatter(grid, np.repeat(band, np.maximum(per_cell - cells.counts[band], 0)), self._rng)

@@ -14,6 +14,9 @@ PAPER_METHODS = (
     *("gals", "garmls", "pls", "nbflip", "pfmls"),
 )
 
+FITTED = {"nbflip_fitted": "nbflip"}
+"""Our variants with a parameter fitted to the paper's figures, and the row that each is fitted to."""
+
 PAPER_ORDERS = {
     "pfmls": 3.91,
     "bfecc_rm": 3.86,

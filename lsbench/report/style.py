@@ -26,6 +26,7 @@ _STYLES = {
     "garmls": (GREEN, "--", "s"),
     "pls": (ORANGE, "-.", "^"),
     "nbflip": (GREY, "-.", "^"),
+    "nbflip_fitted": (GREY, ":", "<"),
     "pfmls": (VERMILION, "-", "D"),
     "pfmls_restart": (VERMILION, "--", "P"),
     "pfmls_plus": (ORANGE, "-", "*"),

@@ -54,8 +54,9 @@ def volume_table(group: Group, step: int) -> Table:
     rows = []
     for run, checkpoint in group.at(step):
         record = run.record
-        key = (record.name("scenario"), step, record.name("method"), _per_axis(record))
-        comparable = is_paper_setup(record) and section(record) == SECTIONS[0]
+        name = published.FITTED.get(record.name("method"), record.name("method"))
+        key = (record.name("scenario"), step, name, _per_axis(record))
+        comparable = is_paper_setup(record) and not record.variant("method")
         rows.append(_row(run, checkpoint, published.paper_volumes().get(key) if comparable else None))
     rows.sort(key=lambda row: row["shape_error"])
     for rank, row in enumerate((row for row in rows if row["section"] != "reference"), 1):
@@ -63,6 +64,8 @@ def volume_table(group: Group, step: int) -> Table:
     rows.sort(key=lambda row: SECTIONS.index(row["section"]))
     errors = [Column("volume_error", "volume error", ".2e"), _SHAPE, Column("hausdorff", "Hausdorff", ".2e")]
     notes = ["Ranked by shape error. Bold is a section's best; for volume, the nearest to the exact solution's."]
+    for name in sorted({run.record.name("method") for run in group.runs} & published.FITTED.keys()):
+        notes.append(f"{name} has a parameter fitted to the paper's row, so its agreement is not a reproduction.")
     title = f"{group.title}: step {step} (t = {rows[0]['time']:g})"
     columns = [Column("rank", "rank", "d"), _METHOD, *_VOLUME, *errors, _TIME]
     table = Table(f"volume_{group.name}_step{step}", title, columns, rows, notes + _cautions(rows[0]))

@@ -41,6 +41,15 @@ def test_the_papers_figure_stands_only_beside_its_own_set_up(cli):
     assert "exact solution itself scores 99.85%" in Path("outputs/report.html").read_text()
 
 
+def test_a_fitted_variant_stands_beside_the_papers_figure_and_says_so(cli):
+    store_run(method="nbflip_fitted", resolution=None, steps=None)
+    assert cli("report outputs").code == 0
+    row = pd.read_csv("outputs/tables/volume_distorted_step300.csv").iloc[0]
+    assert (row.method, row.section, row.paper_volume_pct) == ("nbflip_fitted ×16", "beyond the paper", 80.36)
+    assert row.volume_pct == pytest.approx(80.36, abs=4)
+    assert "its agreement is not a reproduction" in Path("outputs/report.html").read_text()
+
+
 @pytest.fixture
 def reported(cli):
     for resolution in (16, 24, 32):

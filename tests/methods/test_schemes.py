@@ -8,12 +8,14 @@ import pytest
 import lsbench
 from lsbench.core import Grid, Scenario, Shape
 from lsbench.methods.hermite import HERMITE, difference_gradient
+from lsbench.methods.nbflip import NBFLIP
 from lsbench.methods.quadratic import LimitedQuadratic
 from lsbench.methods.weno5 import WENO5
 from lsbench.metrics.convergence import fit_order
 from lsbench.metrics.lattice import Lattice
 from lsbench.metrics.region import find_region
 from lsbench.scenarios.flows import Rotation, Translation
+from lsbench.scenarios.shapes import Ball
 
 GRIDS = [Grid((-1, 2), 0.25, (9, 13)), Grid((0.5, -1, 3), 0.5, (7, 9, 8))]
 
@@ -135,3 +137,17 @@ def test_pfmls_is_right_wherever_it_is_sure_of_a_cells_sign(scenario, resolution
     sure = np.kron(signs, np.ones((5,) * grid.dim))
     assert (signs[result.method.reached] != 0).any()
     assert (grid.refined(5).sample(result.method.sample) * sure >= 0).all()
+
+
+@pytest.mark.parametrize("dim", [2, 3])
+def test_nbflips_averaged_surface_matches_numpy(dim):
+    grid, method = Grid((0.0,) * dim, 1.0, (9,) * dim), NBFLIP(2, "averaged", 0.6)
+    method.start(grid, Ball([4.3] * dim, 3.0), np.random.default_rng(0))
+    method.phi[:] = 9.0
+    method._unite_averaged()
+    d = method.markers - grid.nodes[:, None]
+    w = np.maximum(1 - (d**2).sum(axis=2) / 1.8**2, 0) ** 3
+    near = w.sum(axis=1) > 0
+    mean = np.einsum("np,npi->ni", w[near], d[near]) / w[near].sum(axis=1, keepdims=True)
+    np.testing.assert_allclose(method.phi[near], np.linalg.norm(mean, axis=1) - 0.6, atol=1e-12)
+    assert (method.phi[~near] == 9).all()
