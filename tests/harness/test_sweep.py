@@ -30,8 +30,9 @@ def start(line):
 @pytest.mark.parametrize(
     ("words", "count"),
     [
-        ("study=advection2d", 3 * 20),
-        ("study=advection3d resolution=20", 2 * 20),
+        ("study=advection2d", 3 * 21),
+        ("study=stretching", 4 * 7),
+        ("study=advection3d resolution=20", 2 * 21),
         ("study=redistance", 12),
         ("study=redistance method=garmls redistance.every=7", 2),
         ("study=classic scenario=vortex", 16),
