@@ -23,8 +23,8 @@ from lsbench.methods.seeding import PerAxis, lattice_offsets, sites
 THINNEST_BAND = 0.75
 """A restart keeps at least this many cells on each side of the interface, however steep phi has become."""
 
-GROWTH, FEWEST_ALLOWED = {2: 32, 3: 12}, 1 << 20
-"""By default splitting may multiply the seeds this much, and always reach this many particles."""
+GROWTH, FEWEST_ALLOWED = {2: 32, 3: 12}, {2: 1_000_000, 3: 2_000_000}
+"""By default splitting may multiply the seeds this much, and always reach this many particles, by dimension."""
 
 
 @dataclass(eq=False)
@@ -92,7 +92,7 @@ class PFMLS(_Keys):
         return self.adaptive and self.control == "split"
 
     def _most(self, grid: Grid, seeds: float) -> int:
-        return self.most_particles or max(int(GROWTH[grid.dim] * seeds), FEWEST_ALLOWED)
+        return self.most_particles or max(int(GROWTH[grid.dim] * seeds), FEWEST_ALLOWED[grid.dim])
 
     def clipped(self, phi: Array) -> Array:
         """Values for the background. A linear one is flat beyond the band, so diffusion cannot carry a sign far."""
@@ -137,8 +137,10 @@ class PFMLS(_Keys):
         if tops_up and self.adaptive:
             particles = top_up(self.cloud, self.cells, per_axis, self._background.read, self._rng)
         advect(particles, flow, t, dt, 1e-5 * self.grid.cell_size if self.hessian == "full" else None)
-        self.adopt(self._families.update(particles) if self._families else particles)
+        self.adopt(particles)
         self._background.step(self.cloud, flow, t, dt)
+        for particles in self._families.revisions() if self._families else ():
+            self.adopt(particles)
         self.steps += 1
         if self._background.lost:
             self._fall_back()
@@ -178,7 +180,7 @@ class PFMLS(_Keys):
 
     def memory(self, grid: Grid, interface_cells: float) -> float:
         seeds = 2 * self.band * interface_cells * self.particles_per_axis**grid.dim
-        held = 3 * max(self._most(grid, seeds) if self._splits else 0, seeds)  # up to three copies, while they change
+        held = 2.4 * max(self._most(grid, seeds), seeds) if self._splits else 3 * seeds  # with a copy, and its indices
         return self._new_background(grid).memory() + 8.0 * (2 + 3 * grid.dim + 2 * grid.dim**2) * held
 
     def particles_per_cell(self, dim: int) -> int:

@@ -5,6 +5,8 @@ describing its own patch, a split or a merge rescales it, and it is then no long
 The particles stay in the order of their family trees, which keeps siblings side by side.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from lsbench.compiler.intrinsics import matrix, prefer_wide_vectors, vector
@@ -176,13 +178,13 @@ class Families:
         self.grid, self.spacing, self.most = grid, grid.cell_size / per_axis, most
         self.peak, self.abandoned = 0, 0
         """The largest number of particles so far, and how many were dropped to stay within ``most``."""
-        self._particles: Particles | None = None
+        self.particles = Particles.empty(grid.dim, 0)
 
     def adopt(self, seeds: Particles) -> None:
         """Start new trees from particles on the seeding lattice, unless these are the present ones."""
-        if seeds is self._particles:
+        if seeds is self.particles:
             return
-        self._particles, self.peak = seeds, max(self.peak, len(seeds.phi))
+        self.particles, self.peak = seeds, max(self.peak, len(seeds.phi))
         self.path = np.ones(len(seeds.phi), np.int64)
         """1 for a seed; the halves of k are 2k and 2k + 1."""
         site = np.floor((seeds.x.T - self.grid.origin) / self.spacing).astype(np.int64)
@@ -190,15 +192,18 @@ class Families:
         """The low bits of a seed's lattice indices, joined: it is even where they all are."""
         self._waited = 0
 
-    def update(self, particles: Particles) -> Particles:
-        """The particles after a step, none longer than `LONGEST`."""
+    def revisions(self) -> Iterator[Particles]:
+        """After a step: the particles after each change, until none is longer than `LONGEST`.
+
+        One at a time, so that the caller can let go of the last before the next is made.
+        """
         self._waited += 1
         look = self._waited >= PATIENCE
-        while (length := patch_lengths(particles)).max(initial=0.0) > LONGEST or look:
-            particles, self._waited = self._rebuild(particles, length), 0
-            look = len(particles.phi) < 0.9 * len(length)  # so many merged that their parents may too
-        self._particles, self.peak = particles, max(self.peak, len(particles.phi))
-        return particles
+        while (length := patch_lengths(self.particles)).max(initial=0.0) > LONGEST or look:
+            self.particles, self._waited = self._rebuild(self.particles, length), 0
+            self.peak = max(self.peak, len(self.path))
+            look = len(self.path) < 0.9 * len(length)  # so many merged that their parents may too
+            yield self.particles
 
     def _rebuild(self, particles: Particles, length: Array) -> Particles:
         axes, copies = (0,) * self.grid.dim, 1 + (length > SPLIT_ABOVE).astype(np.int8)

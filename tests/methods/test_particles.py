@@ -58,19 +58,18 @@ def lattice(dim, most=10**6):
     return families, particles
 
 
-def deformed(particles, F):
+def deform(particles, F):
     """Move the patches by a linear map about the box's centre, and give them the same quadratic again."""
     particles.x[:] = F @ (particles.x - 0.5) + 0.5
     particles.T[:] = np.einsum("ijp,jk->ikp", particles.T, np.linalg.inv(F))
     particles.phi[:], gradient, _ = quadratic(particles.x.T)
     particles.g[:] = gradient.T
-    return particles
 
 
-def settled(families, particles):
-    for _ in range(8 * PATIENCE):
-        particles = families.update(particles)
-    return particles
+def revised(families, steps=1):
+    for _ in range(steps):
+        list(families.revisions())
+    return families.particles
 
 
 def stretch(*factors):
@@ -82,7 +81,8 @@ def stretch(*factors):
 def test_split_patches_are_short_and_hold_the_same_material(factors, halvings):
     families, seeds = lattice(len(factors))
     count, F = len(seeds.phi), stretch(*factors)
-    particles = families.update(deformed(seeds, F))
+    deform(seeds, F)
+    particles = revised(families)
     patches = np.linalg.inv(particles.T.transpose(2, 0, 1))
     assert len(particles.phi) == count * 2**halvings
     assert np.linalg.norm(patches, 2, axis=(1, 2)).max() <= patch_lengths(particles).max() <= LONGEST
@@ -97,9 +97,11 @@ def test_split_patches_are_short_and_hold_the_same_material(factors, halvings):
 @pytest.mark.parametrize("factors", [(5.5, 0.1), (6.0, 0.05, 2.9)])
 def test_a_returning_flow_merges_particles_back_into_their_seeds(factors):
     (families, particles), seeds = lattice(len(factors)), lattice(len(factors))[1]
-    particles = families.update(deformed(particles, stretch(*factors)))
+    deform(particles, stretch(*factors))
+    particles = revised(families)
     assert len(particles.phi) >= 4 * len(seeds.phi)
-    particles = settled(families, deformed(particles, np.linalg.inv(stretch(*factors))))
+    deform(particles, np.linalg.inv(stretch(*factors)))
+    particles = revised(families, PATIENCE)
     for ours, first in zip(particles, seeds, strict=True):
         np.testing.assert_allclose(ours, first, atol=1e-9)
 
@@ -107,7 +109,8 @@ def test_a_returning_flow_merges_particles_back_into_their_seeds(factors):
 @pytest.mark.parametrize("dim", [2, 3])
 def test_a_shrinking_flow_coarsens_the_lattice(dim):
     families, seeds = lattice(dim)
-    particles = settled(families, deformed(seeds, 0.08 * np.eye(dim)))
+    deform(seeds, 0.08 * np.eye(dim))
+    particles = revised(families, PATIENCE)
     assert len(particles.phi) == len(seeds.phi) / 4**dim
     np.testing.assert_allclose(np.ptp(particles.x, axis=1), 0.08 * 4 * families.spacing)
     np.testing.assert_allclose(particles.T[0, 0], 1 / 0.32)
@@ -116,7 +119,7 @@ def test_a_shrinking_flow_coarsens_the_lattice(dim):
 def test_past_the_limit_the_most_stretched_particles_go():
     families, seeds = lattice(2, most=200)
     seeds.T[0, 0, :32] = 1 / 40
-    particles = families.update(seeds)
+    particles = revised(families)
     assert families.abandoned > 0
     assert 150 < families.peak == len(particles.phi) <= 200
     assert np.count_nonzero(families.path == 1) == 32
@@ -126,7 +129,7 @@ def test_what_stretches_far_outside_the_box_is_dropped_without_a_caution():
     families, seeds = lattice(2)
     seeds.x[0, :10] += 50
     seeds.T[0, 0] = 1 / 3
-    assert len(families.update(seeds).phi) == 2 * 54
+    assert len(revised(families).phi) == 2 * 54
     assert families.abandoned == 0
 
 
