@@ -35,14 +35,13 @@ class CharacteristicMap(GridMethod):
     """The fewest steps in a map. It bounds the memory where the tolerance is out of the grid's reach."""
 
     order = 6.0
-    fineness = 2
-    """The initial field is sampled this much more finely than the grid: no larger than Hermite data, and better."""
     typical_maps = 24
     """What the memory estimate allows for."""
 
     def start(self, grid: Grid, shape: Shape, rng: np.random.Generator) -> None:
+        """Sample the initial field twice as finely as the grid: it is then no larger than Hermite data, and better."""
         self.grid = grid
-        fine = grid.refined(self.fineness).padded(WIDTH // 2)
+        fine = grid.refined(2).padded(WIDTH // 2)
         self._begin(fine, fine.sample(shape.phi), shape.phi(grid.nodes))
 
     def reset(self, phi: Array, gradient: Callable[[], Array]) -> None:
@@ -121,7 +120,7 @@ class CharacteristicMap(GridMethod):
         return bool(np.isfinite(self.displacement).all())
 
     def memory(self, grid: Grid, interface_cells: float) -> float:
-        return 8.0 * grid.padded(_MARGIN).size * (self.fineness**grid.dim + (5 + self.typical_maps) * grid.dim)
+        return 8.0 * grid.padded(_MARGIN).size * (2**grid.dim + (5 + self.typical_maps) * grid.dim)
 
     def counters(self) -> Mapping[str, float]:
         return {"frozen_maps": len(self.frozen)}

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from lsbench.core import Array, Flow, Grid, Shape
+from lsbench.core import Array, Flow, Grid
 from lsbench.kernels.advection import pull_back
 from lsbench.kernels.cells import CellList
 from lsbench.kernels.interpolation import lagrange
@@ -45,10 +45,6 @@ class Background(ABC):
     @abstractmethod
     def radius(self) -> float:
         """How far to search for votes, in cells, unless ``method.radius`` says."""
-
-    def start(self, shape: Shape, clipped: Array, rng: np.random.Generator) -> None:
-        """Take the initial level set, as a shape or as node values that are flat beyond the band."""
-        self.values = clipped
 
     @abstractmethod
     def step(self, cloud: Cloud, flow: Flow, t: float, dt: float) -> None:
@@ -113,7 +109,9 @@ class LinearBackground(Background):
 
 
 class _LooseMap(CharacteristicMap):
-    fineness, typical_maps = 1, 8
+    """Started from node values alone, and frozen about half as often."""
+
+    typical_maps = 12
 
 
 class MapBackground(Background):
@@ -122,6 +120,7 @@ class MapBackground(Background):
     def __init__(self, grid: Grid, spacing: float, cubic: bool) -> None:
         super().__init__(grid, spacing, cubic)
         self._map = _LooseMap(MAP_TOLERANCE)
+        self._map.grid = grid
         self._patches: Patches | None = None
 
     @property
@@ -135,9 +134,6 @@ class MapBackground(Background):
     @property
     def radius(self) -> float:
         return min(SUPPORT * LONGEST * self.spacing, 1.0)
-
-    def start(self, shape: Shape, clipped: Array, rng: np.random.Generator) -> None:
-        self._map.start(self.grid, shape, rng)
 
     def step(self, cloud: Cloud, flow: Flow, t: float, dt: float) -> None:
         self._map.advance(flow, t, dt)

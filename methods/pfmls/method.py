@@ -69,7 +69,7 @@ class PFMLS(_Keys):
         self.offsets = lattice_offsets(grid, self.particles_per_axis)
         phi = shape.phi(grid.nodes)
         self._background, self._fell_back = self._new_background(grid), False
-        self._background.start(shape, self.clipped(np.asarray(phi, dtype=float)), rng)
+        self._background.values = self.clipped(np.asarray(phi, dtype=float))
         # With a bound on its slope, the shape need not be asked about cells that are wholly in or out of the band.
         reach = (shape.lipschitz or np.inf) * np.linalg.norm(self.offsets, axis=1).max()
         cells = np.flatnonzero(np.abs(phi) < self.half_width + min(reach, grid.cell_size))

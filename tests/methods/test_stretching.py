@@ -121,6 +121,16 @@ def test_a_shape_that_leaves_the_box_comes_back_whole(flow):
         assert run(scenario).metrics.shape_error[0] < 1e-4
 
 
+def test_a_shape_need_not_be_defined_beyond_the_walls():
+    class Boxed(Ball):
+        def phi(self, points):
+            return np.where(((points >= 0) & (points <= 1)).all(axis=1), super().phi(points), np.nan)
+
+    tracker = lsbench.Tracker(Grid((0, 0), 1 / 16, (16, 16)), Boxed([0.5, 0.5], 0.3), method="pfmls_plus")
+    tracker.step(Rotation(), 0.1)
+    assert np.isfinite(tracker.phi).all()
+
+
 def test_skipped_cells_hide_no_interface():
     result = run("leveque", resolution=32, dt=0.1, steps=55)
     signs = result.method.signs()
