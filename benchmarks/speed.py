@@ -65,6 +65,16 @@ def steps() -> Iterator[Row]:
     yield _beside_scipy("pfmls", "leveque", 1, 4, 32, 0.1)
 
 
+def stretching() -> Iterator[Row]:
+    """Its particles multiply and merge again, so a round is the whole of ``leveque``."""
+    ours, count, few = Stepper(method="pfmls_plus", scenario="leveque"), 628, 60
+    theirs = ScipyStepper(ours.grid, ours.initial(), 1)
+    ours.advance(10), theirs.advance(10)
+    check = agreed("gap in cells", ours.gap(theirs.phi), 0.1)
+    a, b = medians(lambda: ours.restart().advance(count), lambda: theirs.advance(few), rounds=3)
+    yield Row("`pfmls_plus` mean step, leveque", a / count, "NumPy RK4 + SciPy order 1", b / few, 1.67, check)
+
+
 def weno() -> Iterator[Row]:
     ours, count = Stepper(method="weno5", scenario="zalesak"), 25
     theirs = jax_weno5(ours.grid, ours.initial(), cfl=0.8)  # the five substeps a step that ours takes
@@ -178,7 +188,9 @@ def first_step(**keys: Any) -> None:
     meter.volume(setup.method)
 
 
-SECTIONS = {section.__name__: section for section in (steps, weno, redistancing, threads, measuring, meshes)}
+SECTIONS = {
+    section.__name__: section for section in (steps, stretching, weno, redistancing, threads, measuring, meshes)
+}
 
 if __name__ == "__main__":
     print(f"{processor()}, {thread_count()} threads\n\n{HEADER}")
