@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from lsbench.core import Array, Flow, Grid, Shape
-from lsbench.core.grid import extrapolated
+from lsbench.core.grid import extrapolated, lengths
 from lsbench.core.params import Count, Positive
+from lsbench.kernels.advection import pull_back
 from lsbench.kernels.interpolation import lagrange
 from lsbench.kernels.screening import mapped_signs, steepest
 from lsbench.methods.grid_method import GridMethod
@@ -76,9 +77,9 @@ class CharacteristicMap(GridMethod):
         return np.max(gaps, axis=0) / grid.cell_size
 
     def _error(self) -> float:
-        inside = self._beyond_walls(self._markers) < 0
-        misses = self._through(self.displacement, self._markers[inside]) - self._anchors[inside]
-        return float(np.linalg.norm(misses, axis=1).mean()) / self.grid.cell_size if inside.any() else 0.0
+        misses = lengths(self._through(self.displacement, self._markers) - self._anchors)
+        misses = misses[self._beyond_walls(self._markers) < 0]
+        return float(misses.mean()) / self.grid.cell_size if len(misses) else 0.0
 
     def freeze_if_worn(self, further: Array | None = None) -> None:
         """Begin a new map if this one has passed the tolerance. It is also judged at these ``further`` points."""
@@ -89,9 +90,7 @@ class CharacteristicMap(GridMethod):
 
     def advance(self, flow: Flow, t: float, dt: float) -> None:
         """Move the present map and its markers."""
-        nodes = self._wide.nodes
-        self.displacement = self._through(self.displacement, flow.trace(nodes, t + dt, -dt)).T
-        self.displacement -= nodes.T
+        self.displacement = pull_back(self._wide, self.displacement, flow, t, dt, WIDTH, displaced=True)
         self._markers = flow.trace(self._markers, t, dt)
         self._age += 1
         beyond = self._beyond_walls(self._markers[: len(self._left)])

@@ -19,6 +19,7 @@ def _pull_back(
     stencil: tuple[int, ...],
     step: tracer.Step,
     arrays: tuple[Array, Array, Array],
+    displaced: bool,
 ) -> None:
     nodes, values, out = arrays
     dim = len(frame.shape)
@@ -35,15 +36,22 @@ def _pull_back(
             target = out[channel, first : first + count]
             for i in range(count):
                 target[i] = read[channel, i]
+            for i in range(count if displaced else 0):
+                target[i] = target[i] + origins[channel, i] - x[channel, i]
 
 
-def pull_back(grid: Grid, values: Array, flow: Flow, t: float, dt: float, width: int = 2) -> Array:
+def pull_back(
+    grid: Grid, values: Array, flow: Flow, t: float, dt: float, width: int = 2, displaced: bool = False
+) -> Array:
     """``(channels, size)`` values at ``t + dt``: each node reads where it was at ``t``.
 
+    If ``displaced``, the values are a backward map's displacement, and the step's own is added to them.
     For a compiled flow, tracing and reading are one pass, and the origins never leave the cache.
     """
     if not (step := tracer.compiled_step(flow, grid.dim, t + dt, -dt)):
-        return interpolation.lagrange(grid, values, flow.trace(grid.nodes, t + dt, -dt), width)
+        origins = flow.trace(grid.nodes, t + dt, -dt)
+        read = interpolation.lagrange(grid, values, origins, width)
+        return read + origins.T - grid.nodes.T if displaced else read
     values, out = np.ascontiguousarray(values), np.empty(values.shape)
-    _pull_back(grid.size, grid.frame, (0,) * width, step, (columns(grid.nodes), values, out))
+    _pull_back(grid.size, grid.frame, (0,) * width, step, (columns(grid.nodes), values, out), displaced)
     return out
