@@ -1,6 +1,6 @@
 defaults: [pfmls, _self_]
 description: PFM-LS for any stretching, with split particles over a backward map
-band: 1.0
+band: 0.75
 hessian: full
 fit: cubic
 control: split

@@ -32,7 +32,7 @@ class _Keys(Method):
     """The config keys. Lengths are in cells, intervals in steps."""
 
     particles_per_axis: PerAxis = 4
-    band: Annotated[float, Interval(ge=1, le=8)] = 2.0
+    band: Annotated[float, Interval(ge=0.5, le=8)] = 2.0
     radius: Annotated[float, Interval(ge=0.25, le=1)] | None = None
     weights: Literal["material", "smooth"] = "material"
     hessian: Literal["paper", "full"] = "paper"
