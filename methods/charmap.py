@@ -12,6 +12,7 @@ from lsbench.kernels.advection import pull_back
 from lsbench.kernels.interpolation import lagrange
 from lsbench.kernels.screening import mapped_signs, steepest
 from lsbench.methods.grid_method import GridMethod
+from lsbench.methods.walls import SolidWalls
 
 WIDTH = 6
 """Nodes an axis of the maps' Lagrange interpolation."""
@@ -52,6 +53,7 @@ class CharacteristicMap(GridMethod):
     def _begin(self, samples: Grid, initial: Array, phi: Array) -> None:
         grid, h = self.grid, self.grid.cell_size
         self._wide, self._samples, self._initial = grid.padded(_MARGIN), samples, initial.reshape(1, -1)
+        self._walls = SolidWalls(grid, _MARGIN)
         self._slope = steepest(grid, phi)
         near = np.flatnonzero(np.abs(phi) < h * self._slope)
         self._markers = grid.centres(near[:: len(near) // _MARKERS + 1])
@@ -91,6 +93,7 @@ class CharacteristicMap(GridMethod):
     def advance(self, flow: Flow, t: float, dt: float) -> None:
         """Move the present map and its markers."""
         self.displacement = pull_back(self._wide, self.displacement, flow, t, dt, WIDTH, displaced=True)
+        self._walls.seal(self.displacement, flow, t, dt)
         self._markers = flow.trace(self._markers, t, dt)
         self._age += 1
         beyond = self._beyond_walls(self._markers[: len(self._left)])

@@ -9,6 +9,7 @@ import lsbench
 from lsbench.core import Grid, InputWarning, Scenario
 from lsbench.methods.pfmls import PFMLS
 from lsbench.methods.pfmls.splitting import PATIENCE
+from lsbench.metrics.lattice import Lattice
 from lsbench.scenarios.flows import DoubleGyre, Rotation, Squeeze, Swirl, Translation, Vortex
 from lsbench.scenarios.shapes import Ball
 
@@ -27,7 +28,6 @@ def plus(**keys):
     ("scenario", "keys", "limit"),
     [
         ("slotted_vortex", {"steps": 400}, 5e-5),
-        ("double_gyre", {}, 5e-4),
         ("deformation", {"steps": 200}, 1e-5),
         ("enright3d", {"steps": 75, "resolution": 20, "measure.refine": 2}, 5e-4),
     ],
@@ -36,6 +36,14 @@ def test_the_shape_holds_at_full_stretch(scenario, keys, limit):
     result = run(scenario, **keys)
     assert result.metrics.shape_error.iloc[-1] <= limit
     assert not result.notes
+
+
+def test_no_liquid_reaches_a_wall_that_filaments_are_pressed_against():
+    result = run("double_gyre")
+    lattice = Lattice.aligned(result.grid, 4)
+    points = lattice.points(np.arange(np.prod(lattice.shape)))
+    assert result.sample(points[((points == 0) | (points == [2, 1])).any(axis=1)]).min() > 0
+    assert result.metrics.shape_error[0] < 5e-5
 
 
 def test_particles_follow_the_interfaces_length_out_and_back():
@@ -144,7 +152,7 @@ def test_charmap_says_when_it_has_lost_a_shape_outside_the_box():
 
 
 def test_charmap_holds_a_filament_that_is_pressed_against_a_wall():
-    assert run("double_gyre", "charmap").metrics.shape_error[0] < 5e-4
+    assert run("double_gyre", "charmap").metrics.shape_error[0] < 3e-4
 
 
 @pytest.mark.parametrize("staggered", [False, True])
