@@ -102,9 +102,12 @@ def _gather(patches: Patches, x: Array, found: Array, votes: Votes) -> int:
             material += row * row / patches.spacing**2
         if not material < SUPPORT**2:
             continue
-        taper = (1 - max(material / SUPPORT**2, near / cloud.radius**2)) ** 2
+        # T sees a straight patch. Where a thin band curves away from that, the expansion itself leaves the band.
+        guess = expand(dim, particles, p, d, gradient)
+        reach = max(material / SUPPORT**2, near / cloud.radius**2, (guess / ((cloud.band + 1) * cloud.frame.h)) ** 2)
+        taper = max(1 - reach, 0.0) ** 2
         weight, seeded = taper / (material + 1e-6) ** 2 if cloud.material else taper, particles.peak[p] == 0.0
-        votes.particle[count], votes.phi[count] = p, expand(dim, particles, p, d, gradient)
+        votes.particle[count], votes.phi[count] = p, guess
         votes.weight[count], votes.gentle[count] = weight * (1.0 if seeded else TOP_UP_TRUST), taper * seeded
         for a in range(dim):
             votes.offset[count, a] = d[a]

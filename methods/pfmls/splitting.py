@@ -16,7 +16,7 @@ from lsbench.core.grid import lengths
 from lsbench.methods.pfmls.particles import Particles, invert
 from lsbench.methods.pfmls.reconstruction import expand
 
-LONGEST, SPLIT_ABOVE, MERGE_BELOW, COARSEN_BELOW = 2.2, 1.9, 1.5, 0.25
+LONGEST, SPLIT_ABOVE, MERGE_BELOW, COARSEN_BELOW = 2.2, 1.9, 1.7, 0.25
 """Patch lengths, in seeding spacings. Every change copies the particles, so all wait until one passes the first."""
 
 PATIENCE = 12

@@ -139,16 +139,16 @@ def test_votes_within_patches_match_numpy(dim):
     spacing, radius = 0.25 / 4, 0.2
     x, points = rng.uniform(0.3, 0.7, (900, dim)), rng.uniform(0.1, 0.9, (400, dim))
     particles = Particles.at(x, quadratic(x))
-    particles.phi[:] += rng.normal(size=900)
+    particles.phi[:] += rng.normal(0, 0.3, 900)
     particles.T[:] = stretch(*(0.4, 30.0, 0.8)[:dim])[..., None] + rng.normal(0, 0.1, particles.T.shape)
     cloud = Cloud(particles, grid.frame, radius, 1.0, True, False)
     phi, share = reconstruct_in_patches(find_patches(cloud, sort_into_cells(grid, x), spacing), points, False)
 
     d = points[:, None] - x
     m = (np.einsum("ijp,qpj->qpi", particles.T, d) ** 2).sum(axis=2) / spacing**2
-    taper = np.maximum(1 - np.maximum(m / SUPPORT**2, (d**2).sum(axis=2) / radius**2), 0)
-    w = (taper / (m + 1e-6)) ** 2
     guess = quadratic(points).phi[:, None] + particles.phi - quadratic(x).phi
+    reach = np.max([m / SUPPORT**2, (d**2).sum(axis=2) / radius**2, (guess / 0.5) ** 2], axis=0)
+    w = (np.maximum(1 - reach, 0) / (m + 1e-6)) ** 2
     covered = w.sum(axis=1) > 0
     assert 50 < covered.sum() < 350
     np.testing.assert_array_equal(share > 0, covered)
