@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import skfmm
 from peers import ScipyStepper, jax_weno5
-from timing import HEADER, Row, agreed, medians
+from timing import HEADER, Row, agreed, medians, totals
 
 import lsbench
 from lsbench.api import make_job
@@ -66,13 +66,15 @@ def steps() -> Iterator[Row]:
 
 
 def stretching() -> Iterator[Row]:
-    """Its particles multiply and merge again, so a round is the whole of ``leveque``."""
-    ours, count, few = Stepper(method="pfmls_plus", scenario="leveque"), 628, 60
+    """Its particles multiply and merge again, so this is the mean over the whole of ``leveque``."""
+    ours, count = Stepper(method="pfmls_plus", scenario="leveque"), 628
     theirs = ScipyStepper(ours.grid, ours.initial(), 1)
     ours.advance(10), theirs.advance(10)
     check = agreed("gap in cells", ours.gap(theirs.phi), 0.1)
-    a, b = medians(lambda: ours.restart().advance(count), lambda: theirs.advance(few), rounds=3)
-    yield Row("`pfmls_plus` mean step, leveque", a / count, "NumPy RK4 + SciPy order 1", b / few, 1.67, check)
+    ours.restart().advance(count)  # compiles all that the way back needs
+    ours.restart()
+    a, b = totals(lambda: ours.advance(4), lambda: theirs.advance(1), rounds=count // 4)
+    yield Row("`pfmls_plus` mean step, leveque", a / count, "NumPy RK4 + SciPy order 1", 4 * b / count, 1.67, check)
 
 
 def weno() -> Iterator[Row]:

@@ -26,15 +26,24 @@ class Row(NamedTuple):
 HEADER = "| work | ms | beside | ms | ratio | target | check |\n|---|--:|---|--:|--:|---|---|"
 
 
-def medians(*rivals: Callable[[], object], rounds: int = 9) -> list[float]:
-    """Each rival's median seconds a call, after one untimed call that compiles it."""
+def _in_turn(rivals: tuple[Callable[[], object], ...], rounds: int) -> list[list[float]]:
     seconds: list[list[float]] = [[] for _ in rivals]
-    for _ in range(rounds + 1):
+    for _ in range(rounds):
         for rival, record in zip(rivals, seconds, strict=True):
             start = time.perf_counter()
             rival()
             record.append(time.perf_counter() - start)
-    return [statistics.median(record[1:]) for record in seconds]
+    return seconds
+
+
+def medians(*rivals: Callable[[], object], rounds: int = 9) -> list[float]:
+    """Each rival's median seconds a call, after one untimed call that compiles it."""
+    return [statistics.median(record[1:]) for record in _in_turn(rivals, rounds + 1)]
+
+
+def totals(*rivals: Callable[[], object], rounds: int) -> list[float]:
+    """Each rival's seconds in all, for work whose cost changes from call to call."""
+    return [sum(record) for record in _in_turn(rivals, rounds)]
 
 
 def agreed(what: str, value: float, limit: float) -> str:
