@@ -2,13 +2,17 @@ PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
 
-.PHONY: run test test-lowest test-slurm lint bench
+.PHONY: run test test-slow test-lowest test-slurm lint bench
 
 run: $(VENV)/.base
 	$(BIN)/lsbench method=pfmls scenario=zalesak
 
 test: $(VENV)/.dev
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
+
+# Checks at full size, mostly in 3D.
+test-slow: $(VENV)/.dev
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 -m slow
 
 # The same tests, with every dependency at its lower bound.
 test-lowest:

@@ -1,6 +1,6 @@
 """The paper's set-ups at full size: the baselines' 2D rows, and what PFM-LS and its successors must reach."""
 
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 import pytest
@@ -14,6 +14,8 @@ from lsbench.metrics.lattice import Lattice
 from lsbench.metrics.marching import interface
 from lsbench.metrics.published import ISOADVECTOR, PAPER_RESOLUTIONS, paper_volumes
 from lsbench.metrics.region import find_region
+
+slow = partial(pytest.param, marks=pytest.mark.slow)
 
 TABLE_STEP = {"zalesak": 628, "leveque": 314, "distorted": 300}
 BASELINE_ROWS = [
@@ -68,6 +70,7 @@ def test_pfmls_on_distorted():
     assert row.shape_error <= 2e-3
 
 
+@pytest.mark.slow
 def test_pfmls_on_leveque3d():
     middle, end = rows("pfmls", "leveque3d").itertuples()
     assert middle.volume_pct == pytest.approx(middle.exact_volume_pct, abs=0.5)
@@ -75,6 +78,7 @@ def test_pfmls_on_leveque3d():
     assert end.volume_drift <= 3e-4
 
 
+@pytest.mark.slow
 def test_pfmls_on_distorted3d():
     row = rows("pfmls", "distorted3d").loc[300]
     assert row.exact_volume_pct == pytest.approx(98.19, abs=0.01)
@@ -87,7 +91,7 @@ def test_no_ghost_specks(method, scenario):
     assert ghost_distance(run(method, scenario, TABLE_STEP[scenario])) < 0.5
 
 
-@pytest.mark.parametrize("scenario", TABLE_STEP)
+@pytest.mark.parametrize("scenario", [slow("zalesak"), slow("leveque"), "distorted"])
 def test_pfmls_restart_keeps_the_volume(scenario):
     assert rows("pfmls_restart", scenario).volume_error.max() < 0.01
 
@@ -100,6 +104,7 @@ def test_an_inflow_brings_no_ghost_liquid_into_gals():
     assert rows("gals", "distorted3d").volume_pct[300] == pytest.approx(81.79, abs=0.5)
 
 
+@pytest.mark.slow
 def test_top_ups_close_the_holes_of_a_stretched_band():
     without, with_them = (
         run("pfmls", "leveque3d", 250, resolution=32, **{"method.adaptive": on}) for on in (False, True)
@@ -115,7 +120,7 @@ def test_beyond_the_paper(method, limit, scenario):
 
 
 @pytest.mark.parametrize("method", ["pfmls_plus", "charmap"])
-@pytest.mark.parametrize(("scenario", "resolution"), [("vortex", 32), ("vortex", 64), ("enright3d", 32)])
+@pytest.mark.parametrize(("scenario", "resolution"), [("vortex", 32), ("vortex", 64), slow("enright3d", 32)])
 def test_ten_times_below_isoadvector(method, scenario, resolution):
     assert (
         rows(method, scenario, resolution=resolution).geometric_error.iloc[-1] < ISOADVECTOR[scenario][resolution] / 10
@@ -129,7 +134,7 @@ def test_pfmls_reaches_the_papers_order():
     assert fit_order(PAPER_RESOLUTIONS, errors).order == pytest.approx(3.9, abs=0.2)
 
 
-@pytest.mark.parametrize("every", [25, 50])
+@pytest.mark.parametrize("every", [slow(25), 50])
 def test_particle_newton_beats_the_grid_schemes_on_leveque(every):
     keys = {"redistance.every": every}
     ours = rows("pfmls", "leveque", redistance="particle_newton", **keys)
