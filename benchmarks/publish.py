@@ -1,4 +1,6 @@
-"""Refresh the docs' tables and pictures from an output folder that holds ``lsbench paper`` and ``study=classic``.
+"""Refresh the docs' tables and pictures from an output folder that holds ``lsbench paper`` and the other studies.
+
+A table that the folder lacks stays as it is.
 
 python benchmarks/publish.py outputs
 """
@@ -22,7 +24,7 @@ from lsbench.storage.store import Store, StoredRun
 
 DOCS = Path(__file__).parents[1] / "docs"
 
-# A table in the docs stands between <!-- table NAME COLUMN... --> and <!-- end -->.
+# A table in the docs stands between <!-- table NAME COLUMN... --> and <!-- end -->. NAME+NAME sets several side by side.
 _SLOT = re.compile(r"(<!-- table (\S+) (.*?) -->\n).*?(<!-- end -->)", re.DOTALL)
 _FORMATS = {"pct": ".3f", "difference": "+.2f", "order": ".2f", "squared": ".3f", "ms": ".3g", "ratio": ".2g"}
 _WHOLE = ("step", "every", "resolution", "rank")
@@ -49,6 +51,17 @@ def _markdown(file: Path, columns: list[str]) -> str:
         rows.append(
             [f"*{cell}*" if cell and row["section"] in ("beyond the paper", "reference") else cell for cell in cells]
         )
+    return "".join(f"| {' | '.join(row)} |\n" for row in rows)
+
+
+def _side_by_side(files: list[Path], columns: list[str]) -> str:
+    """A row for each method, and a column for each table's scenario."""
+    tables = [pd.read_csv(file).query("section != 'reference'") for file in files]
+    tables = [table.set_index(table.method.str.replace(r" ×\d+", "", regex=True)) for table in tables]
+    rows = [["method", *(file.stem.removeprefix("volume_").rpartition("_")[0] for file in files)]]
+    rows.append(["---", *["--:"] * len(files)])
+    for method in tables[0].sort_values(columns[0]).index:
+        rows.append([method, *(", ".join(_cell(c, t[c].get(method)) for c in columns if c in t) for t in tables)])
     return "".join(f"| {' | '.join(row)} |\n" for row in rows)
 
 
@@ -83,10 +96,15 @@ def _scenarios(scratch: Path) -> None:
 
 
 def publish(root: Path) -> None:
+    def refreshed(slot: re.Match[str]) -> str:
+        files, columns = [root / "tables" / f"{name}.csv" for name in slot[2].split("+")], slot[3].split()
+        if not all(file.exists() for file in files):
+            return slot[0]
+        return slot[1] + (_markdown(files[0], columns) if len(files) == 1 else _side_by_side(files, columns)) + slot[4]
+
     for page in DOCS.glob("*.md"):
         text = page.read_text(encoding="utf-8")
-        text = _SLOT.sub(lambda m: m[1] + _markdown(root / "tables" / f"{m[2]}.csv", m[3].split()) + m[4], text)
-        page.write_text(text, encoding="utf-8")
+        page.write_text(_SLOT.sub(refreshed, text), encoding="utf-8")
     (DOCS / "images").mkdir(exist_ok=True)
     _shrink(root / "figures" / "work_precision_leveque.png", "work_precision.png")
     _shrink(root / "figures" / "gallery_leveque3d_step250.png", "leveque3d.png")
