@@ -24,7 +24,7 @@ from lsbench.storage.store import Store, StoredRun
 
 DOCS = Path(__file__).parents[1] / "docs"
 
-# A table in the docs stands between <!-- table NAME COLUMN... --> and <!-- end -->. NAME+NAME sets several side by side.
+# A table in the docs stands between <!-- table NAME COLUMN... --> and <!-- end -->. NAME+NAME joins tables.
 _SLOT = re.compile(r"(<!-- table (\S+) (.*?) -->\n).*?(<!-- end -->)", re.DOTALL)
 _FORMATS = {"pct": ".3f", "difference": "+.2f", "order": ".2f", "squared": ".3f", "ms": ".3g", "ratio": ".2g"}
 _WHOLE = ("step", "every", "resolution", "rank")

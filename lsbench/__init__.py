@@ -9,7 +9,18 @@ from lsbench import moved
 
 if TYPE_CHECKING:
     from lsbench.api import Result, run
-    from lsbench.core import Flow, Grid, InputError, InputWarning, LsbenchError, Method, RunError, Scenario, Shape
+    from lsbench.core import (
+        Flow,
+        Grid,
+        InputError,
+        InputWarning,
+        LsbenchError,
+        Method,
+        Motion,
+        RunError,
+        Scenario,
+        Shape,
+    )
     from lsbench.methods.redistance.arrays import redistance
     from lsbench.tracker import Tracker
 
@@ -22,6 +33,7 @@ __all__ = [
     "InputWarning",
     "LsbenchError",
     "Method",
+    "Motion",
     "Result",
     "RunError",
     "Scenario",

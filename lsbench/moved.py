@@ -21,6 +21,7 @@ MODULES: dict[str, str] = {
     "lsbench.core.screening": "lsbench.kernels.screening",
     "lsbench.core.surface": "lsbench.kernels.surface",
     "lsbench.core.tracer": "lsbench.kernels.tracer",
+    "lsbench.methods.redistance.projection": "lsbench.kernels.projection",
     "lsbench.record": "lsbench.storage.record",
     "lsbench.store": "lsbench.storage.store",
     "lsbench.files": "lsbench.storage.files",

@@ -6,7 +6,8 @@ import numpy as np
 
 from lsbench.core import Array, Field, Grid
 from lsbench.core.grid import unit_vectors
-from lsbench.core.shape import Jet, difference_jet
+from lsbench.core.shape import difference_jet
+from lsbench.kernels.jets import mean_curvature
 from lsbench.kernels.surface import Surface
 
 PROBES = 1000
@@ -22,12 +23,6 @@ class Quality(NamedTuple):
     gradient_error: float | None = None
     normal_error: float | None = None
     curvature_error: float | None = None
-
-
-def _curvature(jet: Jet) -> Array:
-    normal = unit_vectors(jet.gradient)
-    bend = np.trace(jet.hessian, axis1=1, axis2=2) - np.einsum("mi,mij,mj->m", normal, jet.hessian, normal)
-    return bend / (np.linalg.norm(jet.gradient, axis=1) + 1e-300)
 
 
 def _gradient(field: Field, points: Array, step: float) -> Array:
@@ -59,7 +54,7 @@ def quality(field: Field, surface: Surface, exact: Field, exact_surface: Surface
         return Quality(slope)
     truth = difference_jet(exact.sample, exact_surface.closest(x[both]), h / 100)
     angle = 2 * np.arcsin(np.minimum(np.linalg.norm(normal[both] - unit_vectors(truth.gradient), axis=1) / 2, 1.0))
-    bend = _curvature(difference_jet(field.sample, x[both], h / 2)) - _curvature(truth)
+    bend = mean_curvature(difference_jet(field.sample, x[both], h / 2)) - mean_curvature(truth)
     return Quality(slope, float(angle.mean()), float(np.abs(bend).mean()))
 
 

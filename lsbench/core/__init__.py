@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from lsbench.core.flow import Flow
     from lsbench.core.grid import Array, Grid
     from lsbench.core.method import Field, Method
+    from lsbench.core.motion import Motion
     from lsbench.core.scenario import Scenario
     from lsbench.core.shape import Jet, Shape
 
@@ -17,6 +18,7 @@ _NAMES = {
     "flow": ("Flow",),
     "grid": ("Array", "Grid"),
     "method": ("Field", "Method"),
+    "motion": ("Motion",),
     "scenario": ("Scenario",),
     "shape": ("Jet", "Shape"),
 }
@@ -33,6 +35,7 @@ __all__ = [
     "Jet",
     "LsbenchError",
     "Method",
+    "Motion",
     "RunError",
     "Scenario",
     "Shape",

@@ -29,7 +29,9 @@ _SIGNATURE = types.void(_POINTER, types.float64, _POINTER, _POINTER, _POINTER, t
 
 
 @intrinsic
-def _call(typing_context: Any, address: Any, x: Any, t: Any, parameters: Any, u: Any, du: Any, gradient: Any) -> Any:
+def call_velocity(
+    typing_context: Any, address: Any, x: Any, t: Any, parameters: Any, u: Any, du: Any, gradient: Any
+) -> Any:
     """Call the velocity kernel at ``address`` on these arrays."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
@@ -121,7 +123,7 @@ def integrate(
                 if stage:
                     _combine(trial, state, slopes, scheme.weights[stage], dt)
                 at, slope = trial if stage else state, slopes[stage]
-                _call(address, at, t + (step + scheme.times[stage]) * dt, parameters, slope, du, jacobian)
+                call_velocity(address, at, t + (step + scheme.times[stage]) * dt, parameters, slope, du, jacobian)
                 if jacobian and dim == 2:  # a literal dimension unrolls the product
                     _jacobian_slope(2, du, at, slope)
                 elif jacobian:
@@ -140,7 +142,7 @@ def _evaluate(lo: int, hi: int, velocity: tuple[int, Array], t: float, x: Array,
     for first in range(lo, hi, BLOCK):
         count = min(BLOCK, hi - first)
         _load(block, x, first, count)
-        _call(velocity[0], block, t, velocity[1], u, du, gradient)
+        call_velocity(velocity[0], block, t, velocity[1], u, du, gradient)
         _store(du if gradient else u, out, first, count)
 
 

@@ -10,10 +10,10 @@ from lsbench.core import Array, Grid, Method
 from lsbench.core.grid import dilate, strides_of
 from lsbench.core.params import Count
 from lsbench.core.redistancer import Redistancer
+from lsbench.kernels.projection import project
 from lsbench.methods.grid_method import GridMethod
 from lsbench.methods.hermite import HERMITE, difference_gradient
 from lsbench.methods.redistance.fast_marching import fast_march
-from lsbench.methods.redistance.projection import project
 from lsbench.methods.redistance.sweeping import sweep_distances
 
 _NEGLIGIBLE, _MOST_DOUBT = 0.01, 0.1

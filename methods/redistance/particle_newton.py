@@ -9,13 +9,13 @@ from scipy.spatial import cKDTree
 from lsbench.core import Array, Grid, Jet, Method
 from lsbench.core.grid import corner_views, dilate, unit_vectors
 from lsbench.core.redistancer import Redistancer
+from lsbench.kernels.projection import Projection, project
 from lsbench.methods.hermite import HERMITE, difference_gradient
 from lsbench.methods.pfmls import PFMLS
 from lsbench.methods.pfmls.one_sided import reconstruct_one_sided
 from lsbench.methods.pfmls.particles import Particles
 from lsbench.methods.pfmls.resampling import refresh_hessians
 from lsbench.methods.redistance.fast_marching import fast_march
-from lsbench.methods.redistance.projection import Projection, project
 from lsbench.methods.redistance.relaxation import relax
 from lsbench.methods.seeding import sites
 

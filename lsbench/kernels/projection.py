@@ -20,6 +20,9 @@ LONGEST_STEP = 0.9
 _ACROSS, _ALONG = 1e-5, 1e-3
 """Convergence, in cells. A distance's error is of second order in what is left along the interface."""
 
+_ON_INTERFACE = 0.01
+"""In cells: how near to the interface a point must be to be settled for."""
+
 
 class Projection(NamedTuple):
     """The signed distance from each point and the unit normal at its foot; NaN where the iteration failed."""
@@ -38,6 +41,7 @@ class _State(NamedTuple):
     residual: Array
     """The part of target - x along the interface, before the last step."""
     alpha: Array
+    settle: bool
 
 
 @kernel
@@ -68,6 +72,11 @@ def _iterate(state: _State, active: Array, phi: Array, gradient: Array, out: Pro
             for a in range(dim):
                 out.normal[p, a] = n[a]
             continue
+        reached = np.copysign(np.sqrt((height + across) ** 2 + along), height + across)
+        if state.settle and abs(across) < _ON_INTERFACE * h and not abs(out.distance[p]) < abs(reached):
+            out.distance[p] = reached
+            for a in range(dim):
+                out.normal[p, a] = ((height + across) * n[a] + tangent[a]) / reached
         # The tangential step's ideal length is 1 / (1 + curvature * distance): estimate it by a secant.
         if moved > 0.0 and gained > 0.0 and abs(across) < 0.1 * h:
             state.alpha[p] = min(max(moved / gained, 0.05), 4.0)
@@ -87,14 +96,17 @@ def _iterate(state: _State, active: Array, phi: Array, gradient: Array, out: Pro
     return remaining
 
 
-def project(evaluate: Evaluate, points: Array, guesses: Array, h: float) -> Projection:
-    """Find each point's foot on the interface, starting from a guess. A foot is only locally the closest."""
+def project(evaluate: Evaluate, points: Array, guesses: Array, h: float, settle: bool = False) -> Projection:
+    """Find each point's foot on the interface, starting from a guess. A foot is only locally the closest.
+
+    At a kink the iteration circles the foot for ever. To ``settle`` is to stop sooner, at the nearest point met.
+    """
     count, dim = points.shape
     x = np.array(guesses.T, order="C")
-    state = _State((0,) * dim, h, columns(points), x, np.zeros_like(x), np.zeros_like(x), np.ones(count))
+    state = _State((0,) * dim, h, columns(points), x, np.zeros_like(x), np.zeros_like(x), np.ones(count), settle)
     out = Projection(np.full(count, np.nan), np.full((count, dim), np.nan))
     active = np.arange(count)
-    for _ in range(ITERATIONS):
+    for _ in range(ITERATIONS // 2 if settle else ITERATIONS):
         if not len(active):
             break
         phi, gradient = evaluate(x.take(active, axis=1).T)
