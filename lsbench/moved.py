@@ -22,6 +22,7 @@ MODULES: dict[str, str] = {
     "lsbench.core.surface": "lsbench.kernels.surface",
     "lsbench.core.tracer": "lsbench.kernels.tracer",
     "lsbench.methods.redistance.projection": "lsbench.kernels.projection",
+    "lsbench.methods.redistance.sweeping": "lsbench.kernels.sweeping",
     "lsbench.record": "lsbench.storage.record",
     "lsbench.store": "lsbench.storage.store",
     "lsbench.files": "lsbench.storage.files",

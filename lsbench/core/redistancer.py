@@ -3,21 +3,32 @@
 from abc import ABC, abstractmethod
 from collections import Counter
 
+from lsbench.core.errors import InputError
 from lsbench.core.method import Method
-from lsbench.core.params import Count
+from lsbench.core.params import Count, Positive
 
 
 class Redistancer(ABC):
-    """Restores |grad phi| = 1 in a method's state, after every ``every`` steps."""
+    """Restores |grad phi| = 1 in a method's state: after ``every`` steps, or sooner if it is off by ``tolerance``."""
 
-    def __init__(self, every: Count = 12) -> None:
-        self.every = every
+    tolerance: float | None = None
+
+    def __init__(self, every: Count = 12, tolerance: Positive | None = None) -> None:
+        self.every, self.tolerance = every, tolerance
         self.counters: Counter[str] = Counter()
         """Goes into the run's record."""
 
     @abstractmethod
     def supports(self, method: Method) -> bool:
         """Whether `apply` can work on this method."""
+
+    def distortion(self, method: Method) -> float:
+        """The most that |grad phi| differs from 1 beside the interface. Only a ``tolerance`` needs it."""
+        raise InputError(f"redistance.tolerance needs {type(self).__name__} to define distortion()")
+
+    def due(self, method: Method, waited: int) -> bool:
+        """Whether to `apply`, this many steps after the last time."""
+        return waited >= self.every or (self.tolerance is not None and self.distortion(method) > self.tolerance)
 
     @abstractmethod
     def apply(self, method: Method) -> None:

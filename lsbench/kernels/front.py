@@ -4,16 +4,17 @@ It is the zero set of the nodes' cubic interpolant, wherever two neighbours diff
 steep phi is, or on its values more than two cells away; and what no node is inside of does not exist.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import distance_transform_edt
 
 from lsbench.compiler.intrinsics import indices, signed
 from lsbench.compiler.jit import kernel, threaded
 from lsbench.core.grid import Array, Frame, Grid, lengths, unit_vectors
 from lsbench.kernels.jets import lagrange_jet, mean_curvature
 from lsbench.kernels.projection import Projection, project
+from lsbench.kernels.sweeping import sweep_offsets
 
 REACH = 4.5
 """The band's half width, in cells. It holds the 6-point stencil of any point of the interface."""
@@ -111,14 +112,13 @@ def find_front(grid: Grid, phi: Array, candidates: Array | None = None, reach: f
 
 
 def extended(grid: Grid, phi: Array, front: Front) -> Front:
-    """A front that is not empty, at every node."""
-    slot = np.full(grid.size, -1)
-    beside = np.flatnonzero(np.abs(front.distance) <= max(grid.cell_size, np.abs(front.distance).min()))
-    slot[front.nodes[beside]] = beside
-    nearest = distance_transform_edt(slot.reshape(grid.shape) < 0, return_distances=False, return_indices=True)
-    slot = slot[np.ravel_multi_index(tuple(nearest), grid.shape).ravel()]
-    slot[front.nodes] = np.arange(len(front.nodes))
-    return _measured(grid, phi, np.arange(grid.size), front.feet[slot])
+    """The front at every node. If there is no interface, they are the box's diagonal from it, without a normal."""
+    h, everywhere = grid.cell_size, np.arange(grid.size)
+    if not len(front.nodes):
+        distance = np.where(phi < 0, -h, h) * math.hypot(*grid.shape)
+        return Front(everywhere, grid.nodes, distance, np.zeros_like(grid.nodes))
+    offsets = sweep_offsets(grid.shape, front.nodes, (front.points - front.feet) / h)
+    return _measured(grid, phi, everywhere, grid.nodes - h * offsets)
 
 
 def advanced(grid: Grid, distance: Array, front: Front, travel: Array) -> Front:

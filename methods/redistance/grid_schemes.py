@@ -7,17 +7,22 @@ from typing import Literal
 import numpy as np
 
 from lsbench.core import Array, Grid, Method
-from lsbench.core.grid import dilate, strides_of
-from lsbench.core.params import Count
+from lsbench.core.grid import dilate, lengths, strides_of
+from lsbench.core.params import Count, Positive
 from lsbench.core.redistancer import Redistancer
 from lsbench.kernels.projection import project
+from lsbench.kernels.sweeping import sweep_distances
 from lsbench.methods.grid_method import GridMethod
 from lsbench.methods.hermite import HERMITE, difference_gradient
 from lsbench.methods.redistance.fast_marching import fast_march
-from lsbench.methods.redistance.sweeping import sweep_distances
 
-_NEGLIGIBLE, _MOST_DOUBT = 0.01, 0.1
-"""In cells: an interpolant's error that is not worth guarding against, and the most that a guard may leave."""
+_NEGLIGIBLE, _MOST_DOUBT, _MOST_AT_A_KINK = 0.01, 0.1, 0.5
+"""In cells: an interpolant's error that is not worth guarding against, and the most that each guard may leave."""
+
+
+def _beside(field: Array) -> Array:
+    """The corners of cells with a sign change."""
+    return dilate(field < 0) & dilate(field >= 0)
 
 
 class GridRedistancer(Redistancer):
@@ -32,6 +37,13 @@ class GridRedistancer(Redistancer):
     @abstractmethod
     def solve(self, grid: Grid, phi: Array, gradient: Array | None) -> tuple[Array, Array, Array]:
         """The distance at every node; and the nodes whose normal is known, with those normals."""
+
+    def distortion(self, method: Method) -> float:
+        """By central differences, so a corner or a thin feature always counts as distorted."""
+        assert isinstance(method, GridMethod)
+        grid, phi = method.grid, method.sample(method.grid.nodes)
+        beside = _beside(phi.reshape(grid.shape)).ravel() | (np.abs(phi) < 2 * grid.cell_size)
+        return float(np.abs(lengths(difference_gradient(grid, phi, order=2)[beside]) - 1).max(initial=0.0))
 
     def apply(self, method: Method) -> None:
         assert isinstance(method, GridMethod)
@@ -55,11 +67,12 @@ class HFMM(GridRedistancer):
         return distance.ravel(), np.empty(0, int), np.empty((0, grid.dim))
 
 
-def _steadied(field: Array, nodes: Array, distance: Array, h: float) -> Array:
+def _steadied(field: Array, nodes: Array, distance: Array, h: float, keep_kinks: bool) -> Array:
     """The distances, but the old values where those are a distance already, as far as the interpolant can tell.
 
     Without a stored gradient, the interpolant of a feature a cell or two wide is off by a few hundredths of a cell,
     always the same way. Writing that back would add it up, pass after pass. The fourth difference bounds it.
+    At a kink it is off by up to half a cell, which widens a closing gap as fast as a front can close it.
     """
     old = field.ravel()[nodes]
     clear = (np.abs(distance) > 0.1 * h) & (old != 0)
@@ -80,6 +93,9 @@ def _steadied(field: Array, nodes: Array, distance: Array, h: float) -> Array:
         spread.ravel()[nodes] = values
         return dilate(spread, cells).ravel()[nodes]
 
+    if keep_kinks:
+        doubt = around(np.minimum(4 * unsure / h, _MOST_AT_A_KINK).astype(np.float32), 2)
+        return np.where((doubt >= _MOST_DOUBT) & (np.abs(scale * old - distance) < doubt * h), scale * old, distance)
     doubt = around(np.minimum(unsure / h, _MOST_DOUBT).astype(np.float32), 2)
     distorted = around(np.abs(scale * old - distance) > np.maximum(doubt, _NEGLIGIBLE) * h, 4)
     return np.where((doubt >= _NEGLIGIBLE) & ~distorted, scale * old, distance)
@@ -89,11 +105,18 @@ class HNewton(GridRedistancer):
     """Closest points on the Hermite interpolant near the interface, and fast marching beyond.
 
     ``beyond="closest_points"`` hands the feet outward instead, which is far more accurate away from the interface.
+    ``keep_kinks`` leaves the values at a kink alone, for a motion that keeps them a distance by itself.
     """
 
-    def __init__(self, every: Count = 12, beyond: Literal["fast_marching", "closest_points"] = "fast_marching") -> None:
-        super().__init__(every)
-        self.beyond = beyond
+    def __init__(
+        self,
+        every: Count = 12,
+        beyond: Literal["fast_marching", "closest_points"] = "fast_marching",
+        tolerance: Positive | None = None,
+        keep_kinks: bool = False,
+    ) -> None:
+        super().__init__(every, tolerance)
+        self.beyond, self.keep_kinks = beyond, keep_kinks
 
     def solve(self, grid: Grid, phi: Array, gradient: Array | None) -> tuple[Array, Array, Array]:
         h, field, aspect = grid.cell_size, phi.reshape(grid.shape), self.aspect
@@ -105,7 +128,7 @@ class HNewton(GridRedistancer):
             values, gradients = HERMITE.sample_with_gradient(grid, state, points if aspect is None else points / aspect)
             return values[0], gradients[0].T if aspect is None else gradients[0].T / aspect
 
-        beside = dilate(field < 0) & dilate(field >= 0)  # the corners of cells with a sign change
+        beside = _beside(field)
         nodes = np.flatnonzero(dilate(beside))
         points = grid.centres(nodes) if aspect is None else grid.centres(nodes) * aspect
         found = project(evaluate, points, points, h)
@@ -116,7 +139,7 @@ class HNewton(GridRedistancer):
         self.counters.update(projections=len(nodes), failed_projections=int(np.count_nonzero(~good)))
         nodes, distance, normals = nodes[good], found.distance[good], found.normal[good]
         if gradient is None:
-            distance = _steadied(field, nodes, distance, h)
+            distance = _steadied(field, nodes, distance, h, self.keep_kinks)
         zeros = np.flatnonzero(phi == 0) if self.beyond == "closest_points" else np.empty(0, int)
         if self.beyond == "fast_marching" or not len(nodes) + len(zeros):
             return fast_march(field, h, known=(nodes, distance), aspect=aspect).ravel(), nodes, normals

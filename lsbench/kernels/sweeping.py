@@ -59,13 +59,24 @@ def _sweep(
                     _along_row(sides, offsets, row, length)
 
 
+def _swept(shape: tuple[int, ...], nodes: Array, from_feet: Array, aspect: Array | None) -> tuple[Array, Array]:
+    """Both copies' offsets, and their squared lengths."""
+    sides = (1.0,) * len(shape) if aspect is None else tuple(map(float, aspect))
+    copies = np.full((2, math.prod(shape), len(shape)), _FAR)
+    copies[:, nodes] = from_feet
+    _sweep(2, shape, strides_of(shape), sides, copies)
+    return copies, np.einsum("cia,cia->ci", copies, copies)
+
+
+def sweep_offsets(shape: tuple[int, ...], nodes: Array, from_feet: Array) -> Array:
+    """As `sweep_distances`, but every node minus its foot."""
+    copies, squares = _swept(shape, nodes, from_feet, None)
+    return np.where((squares[0] < squares[1])[:, None], copies[0], copies[1])
+
+
 def sweep_distances(shape: tuple[int, ...], nodes: Array, from_feet: Array, aspect: Array | None = None) -> Array:
     """Every node's distance to the nearest of the given nodes' feet. ``from_feet`` is node minus foot; all in cells.
 
     Oblong cells have the sides ``aspect``.
     """
-    sides = (1.0,) * len(shape) if aspect is None else tuple(map(float, aspect))
-    copies = np.full((2, math.prod(shape), len(shape)), _FAR)
-    copies[:, nodes] = from_feet
-    _sweep(2, shape, strides_of(shape), sides, copies)
-    return np.sqrt(np.einsum("cia,cia->ci", copies, copies).min(axis=0))
+    return np.sqrt(_swept(shape, nodes, from_feet, aspect)[1].min(axis=0))
