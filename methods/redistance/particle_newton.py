@@ -2,12 +2,15 @@
 
 import math
 from collections import Counter
+from typing import Annotated, Literal
 
 import numpy as np
+from annotated_types import Ge
 from scipy.spatial import cKDTree
 
 from lsbench.core import Array, Grid, Jet, Method
-from lsbench.core.grid import corner_views, dilate, unit_vectors
+from lsbench.core.grid import corner_views, dilate, lengths, unit_vectors
+from lsbench.core.params import Count, Positive
 from lsbench.core.redistancer import Redistancer
 from lsbench.kernels.projection import Projection, project
 from lsbench.methods.hermite import HERMITE, difference_gradient
@@ -17,6 +20,7 @@ from lsbench.methods.pfmls.particles import Particles
 from lsbench.methods.pfmls.resampling import refresh_hessians
 from lsbench.methods.redistance.fast_marching import fast_march
 from lsbench.methods.redistance.relaxation import relax
+from lsbench.methods.redistance.swallowing import reseed_from_nodes
 from lsbench.methods.seeding import sites
 
 BLEND_WITHIN, GRID_ABOVE, PARTICLE_BELOW = 0.25, 0.9, 0.7
@@ -90,12 +94,32 @@ class _Interface:
 
 
 class ParticleNewton(Redistancer):
+    """``largest_shift`` is in cells, and None is the paper's blend. ``topology`` says who decides what exists."""
+
+    def __init__(
+        self,
+        every: Count = 12,
+        tolerance: Positive | None = None,
+        largest_shift: Annotated[float, Ge(0)] | None = LARGEST_SHIFT,
+        topology: Literal["particles", "grid"] = "particles",
+    ) -> None:
+        super().__init__(every, tolerance)
+        self.largest_shift, self.topology = largest_shift, topology
+
+    def distortion(self, method: Method) -> float:
+        assert isinstance(method, PFMLS)
+        particles = method.cloud.particles
+        slopes = lengths(particles.g.T)[np.abs(particles.phi) < method.grid.cell_size / 2]
+        return float(np.abs(slopes - 1).max(initial=0.0))
+
     def supports(self, method: Method) -> bool:
         return isinstance(method, PFMLS)
 
     def apply(self, method: Method) -> None:
         assert isinstance(method, PFMLS)
         self.counters["redistancings"] += 1
+        if self.topology == "grid":
+            return reseed_from_nodes(method)
         interface = _Interface(method, self.counters)
         if not len(interface.feet):
             return
@@ -106,7 +130,8 @@ class ParticleNewton(Redistancer):
         normals = [np.pad(component.reshape(grid.shape), 1) for component in gradient.T]
         smooth = sum(sum(corner_views(component)) ** 2 for component in normals) > (_SMOOTH_CELL * 2**grid.dim) ** 2
         cells = np.flatnonzero(np.abs(distance) < method.half_width + math.sqrt(grid.dim) / 2 * grid.cell_size)
-        groups = [_reseed(method, interface, state, np.asarray(smooth), x) for x in sites(grid, cells, method.offsets)]
+        gate = np.inf if self.largest_shift is None else self.largest_shift * grid.cell_size
+        groups = [_reseed(interface, state, np.asarray(smooth), gate, x) for x in sites(grid, cells, method.offsets)]
         method.adopt(Particles.join(groups))
         method.background = method.clipped(distance)
         _fit_curvature(method)
@@ -142,9 +167,9 @@ def _with_mirror_images(grid: Grid, points: Array, within: float) -> Array:
     return points
 
 
-def _reseed(method: PFMLS, interface: _Interface, state: Array, smooth: Array, points: Array) -> Particles:
+def _reseed(interface: _Interface, state: Array, smooth: Array, gate: float, points: Array) -> Particles:
     """Stage 4: new particles at those of these sites that are in the band."""
-    grid, h = method.grid, method.grid.cell_size
+    method, grid, h = interface.method, interface.method.grid, interface.h
     points = _with_mirror_images(grid, points, h / method.particles_per_axis)
     values, gradients = HERMITE.sample_with_gradient(grid, state, points)
     in_band = np.abs(values[0]) < method.half_width
@@ -157,7 +182,7 @@ def _reseed(method: PFMLS, interface: _Interface, state: Array, smooth: Array, p
     own = interface.distances(points[asked], np.where(heights < 0, -1.0, 1.0))
     gamma = np.einsum("ij,ij->i", own.normal, unit_vectors(g[asked]))
     share = np.clip((gamma - PARTICLE_BELOW) / (GRID_ABOVE - PARTICLE_BELOW), 0.0, 1.0)
-    share *= resolved[asked] & (np.abs(phi[asked] - own.distance) < LARGEST_SHIFT * h) & (phi[asked] * own.distance > 0)
+    share *= resolved[asked] & (np.abs(phi[asked] - own.distance) < gate) & (phi[asked] * own.distance > 0)
     phi[asked] = share * phi[asked] + (1 - share) * own.distance
     g[asked] = share[:, None] * g[asked] + (1 - share[:, None]) * own.normal
     # A site that seemed close to the interface and turns out far from it has an unreliable sign. With a large value
