@@ -3,12 +3,10 @@
 Stretching can press a filament to within 1e-4 cell of a wall. The least error across the wall then puts liquid on it.
 """
 
-import itertools
-
 import numpy as np
 
 from lsbench.core import Array, Flow, Grid
-from lsbench.core.grid import mesh
+from lsbench.core.grid import wall_points, walls_of
 
 _MIDPOINT = np.array([3, -25, 150, 150, -25, 3]) / 256
 """Six-point Lagrange interpolation half way between two nodes."""
@@ -22,15 +20,10 @@ class SolidWalls:
 
     def __init__(self, grid: Grid, margin: int) -> None:
         self.grid, self.margin, self._wide = grid, margin, grid.padded(margin).shape
-        self._watch(list(itertools.product(range(grid.dim), (1, -1))))
+        self._watch(walls_of(grid))
 
     def _watch(self, walls: list[tuple[int, int]]) -> None:
-        """A wall is its axis and its side: 1 for the lower and -1 for the upper."""
-        grid, points = self.grid, [np.empty((self.grid.dim, 0))]
-        for a, side in walls:
-            axes = grid.axes
-            axes[a] = np.array([grid.origin[a] if side > 0 else grid.upper[a]])
-            points.append(mesh(axes).T)
+        points = [np.empty((self.grid.dim, 0)), *(wall_points(self.grid, *wall).T for wall in walls)]
         self.walls, self._x = walls, np.concatenate(points, axis=1)
         self._starts = np.cumsum([part.shape[1] for part in points[:-1]])
 

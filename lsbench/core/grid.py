@@ -108,6 +108,18 @@ def mesh(axes: Sequence[Array]) -> Array:
     return np.stack(np.meshgrid(*axes, indexing="ij", copy=False)).reshape(len(axes), -1).T
 
 
+def walls_of(grid: Grid) -> list[tuple[int, int]]:
+    """Each wall's axis and side: 1 for the lower and -1 for the upper, which is the way in."""
+    return list(itertools.product(range(grid.dim), (1, -1)))
+
+
+def wall_points(grid: Grid, axis: int, side: int) -> Array:
+    """The centres of a wall's cell faces."""
+    axes = grid.axes
+    axes[axis] = np.array([grid.origin[axis] if side > 0 else grid.upper[axis]])
+    return mesh(axes)
+
+
 def columns(points: Array) -> Array:
     """``(m, dim)`` points as the ``(dim, m)`` array that kernels vectorise over.
 
