@@ -1,8 +1,10 @@
-"""Shapes and flows, and the ``kind`` names that scenario files use for them."""
+"""Shapes, flows and motions, and the ``kind`` names that scenario files use for them."""
 
 KINDS = {
     "ball": "lsbench.scenarios.shapes.Ball",
     "box": "lsbench.scenarios.shapes.Cuboid",
+    "capsule": "lsbench.scenarios.shapes.Capsule",
+    "oval": "lsbench.scenarios.oval.Oval",
     "union": "lsbench.scenarios.shapes.Union",
     "intersection": "lsbench.scenarios.shapes.Intersection",
     "difference": "lsbench.scenarios.shapes.Difference",
@@ -14,4 +16,5 @@ KINDS = {
     "sixteen_vortices": "lsbench.scenarios.flows.SixteenVortices",
     "double_gyre": "lsbench.scenarios.flows.DoubleGyre",
     "squeeze": "lsbench.scenarios.flows.Squeeze",
+    "geometric": "lsbench.scenarios.geometric.Geometric",
 }

@@ -84,6 +84,7 @@ class Enclosed(Shape):
     def __init__(self, surface: Surface) -> None:
         self.surface = surface
         self.length = float(np.ptp(surface.vertices, axis=0).max())
+        self.exact_within = _EXACT_WITHIN * self.length
         outer = skin(surface) if surface.wound and surface.dim == 3 else surface
         self._solid = _Solid(surface.tree, surface.wound, outer.tree, self.length)
         self._discs = fit_discs(outer.tree)
@@ -93,7 +94,7 @@ class Enclosed(Shape):
         jet = Jet(np.empty(count), np.empty((derivatives, dim)), np.zeros((derivatives, dim, dim)))
         order = z_order(points := np.asarray(points, dtype=float))
         points = points.take(order, axis=0)
-        nearest = nearest_elements(self._solid.skin, self._discs, points, _EXACT_WITHIN * self.length)
+        nearest = nearest_elements(self._solid.skin, self._discs, points, self.exact_within)
         _evaluate(count, self._solid, np.ascontiguousarray(points), nearest, order, jet)
         return jet
 

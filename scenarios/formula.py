@@ -115,3 +115,21 @@ class FormulaFlow(CompiledFlow):
         ]
         header = [dim, len(first), len(order), *(register[index] for index in (*velocity, *gradient))]
         super().__init__(dim, _interpret, np.concatenate([header, np.ravel(tape)]))
+
+
+class ScalarFormula:
+    """A formula in x, y, z and t, as a function of points and a time. ``dim`` is 3 if it uses z."""
+
+    def __init__(self, text: str, key: str) -> None:
+        graph = Graph()
+        try:
+            used = graph.needed([graph.parse(text)])
+        except InputError as error:
+            raise InputError(f"{key}: in {text.strip()[:80]}: {error}") from None
+        self.dim = 3 if any(graph.nodes[index].op == Op.Z for index in used) else None
+        self._flows = {dim: FormulaFlow({"u": text}, dim) for dim in range(self.dim or 2, 4)}
+
+    def __call__(self, points: Array, t: float) -> Array:
+        if points.shape[1] not in self._flows:
+            raise InputError("the speed uses z, but the interface is 2D")
+        return self._flows[points.shape[1]].velocity(points, t)[:, 0]

@@ -7,7 +7,7 @@ import numpy as np
 from annotated_types import MinLen
 
 from lsbench.core import Array, InputError, Jet, Shape
-from lsbench.core.grid import lengths
+from lsbench.core.grid import lengths, unit_vectors
 from lsbench.core.params import Positive, Vector
 from lsbench.core.scenario import check_box
 
@@ -47,6 +47,35 @@ class Ball(Shape):
 
     def bounds(self) -> tuple[Array, Array]:
         return self.center - self.radius, self.center + self.radius
+
+
+class Capsule(Shape):
+    """The points within ``radius`` of a segment."""
+
+    lipschitz = 1.0
+
+    def __init__(self, start: Vector, end: Vector, radius: Positive) -> None:
+        if len(start) != len(end) or list(start) == list(end):
+            raise InputError(f"a capsule needs two different points of one dimension, not {start} and {end}")
+        self.start, self.end, self.radius = np.array(start, dtype=float), np.array(end, dtype=float), radius
+
+    def _offsets(self, points: Array) -> tuple[Array, Array]:
+        """From the segment's closest point; and whether that is between its ends."""
+        axis = self.end - self.start
+        along = (points - self.start) @ axis / (axis @ axis)
+        return points - self.start - np.clip(along, 0, 1)[:, None] * axis, (along > 0) & (along < 1)
+
+    def phi(self, points: Array) -> Array:
+        return lengths(self._offsets(points)[0]) - self.radius
+
+    def jet(self, points: Array) -> Jet:
+        (offsets, beside), axis = self._offsets(points), unit_vectors((self.end - self.start)[None])[0]
+        cone, across = _cone(offsets, np.ones(len(axis))), np.eye(len(axis)) - np.outer(axis, axis)
+        cone.hessian[beside] = cone.hessian[beside] @ across
+        return cone._replace(phi=cone.phi - self.radius)
+
+    def bounds(self) -> tuple[Array, Array]:
+        return np.minimum(self.start, self.end) - self.radius, np.maximum(self.start, self.end) + self.radius
 
 
 class Cuboid(Shape):

@@ -11,8 +11,8 @@ from lsbench.core.shape import Shape
 Sample = Callable[[Array], Array]
 """A method's `Field.sample`, which is all that a motion sees of it."""
 
-FEWEST_STEPS = 20
-"""In a run that leaves its time step to the motion."""
+CELLS_A_STEP = 4
+"""However slow the motion, a run's default is at least one step for this many cells on the box's longest side."""
 
 
 class Motion(ABC):
@@ -38,7 +38,7 @@ class Motion(ABC):
 
     def default_dt(self, grid: Grid, end: float) -> float:
         """The time step of a run to ``end`` that names none."""
-        return min(self.stable_dt(grid, 0.0, end), end / FEWEST_STEPS)
+        return min(self.stable_dt(grid, 0.0, end), CELLS_A_STEP * end / max(grid.shape))
 
     def solution(self, grid: Grid, shape: Shape, t: float) -> Field | None:
         """The exact level set at ``t`` of what starts as ``shape``, if it is known."""

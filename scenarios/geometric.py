@@ -1,0 +1,149 @@
+"""Geometric motion: the interface moves along its normal at V = speed - curvature * kappa."""
+
+import math
+from collections.abc import Callable
+from typing import Annotated
+
+import numpy as np
+from annotated_types import Ge
+
+from lsbench.core import Array, Field, Flow, Grid, InputError, Motion, RunError, Shape
+from lsbench.core.grid import spell_point, wall_points, walls_of
+from lsbench.core.motion import Sample
+from lsbench.kernels.band_flow import BandFlow, added
+from lsbench.kernels.exact import ExactSolution
+from lsbench.kernels.front import REACH, Front, advanced, curvature_at, find_front
+from lsbench.scenarios.evolved import evolved, within_walls
+from lsbench.scenarios.flows import Rotation, Translation
+from lsbench.scenarios.formula import ScalarFormula
+
+Speed = Callable[[Array, float], Array]
+"""``(m,)`` speeds at ``(m, dim)`` points and a time."""
+
+COURANT = 0.5
+"""The most cells that the front moves in a step."""
+
+DIFFUSION = 0.3
+"""The most that curvature * dt / h² may be, summed over the tangents. Fourth-order differences are stable to 3/8."""
+
+_MOMENTS = np.array([0.0, 0.3, 0.62, 1.0])
+"""Where in an interval the speed is looked at. Uneven, so that a periodic one is not zero at them all."""
+
+
+class Geometric(Motion):
+    """Each node of a band takes the velocity of its closest point on the front, half a step ahead.
+
+    A node on a medial axis takes one side's, not their mean. So a front passes it on time, and corners and collisions
+    follow the viscosity solution. ``speed`` is a number, a formula or a function; ``flow`` carries the front as well.
+    """
+
+    def __init__(
+        self, speed: float | str | Speed = 0.0, curvature: Annotated[float, Ge(0)] = 0.0, flow: Flow | None = None
+    ) -> None:
+        if not 0 <= curvature < math.inf:
+            raise InputError(f"curvature must be 0 or more, not {curvature}: a negative one makes any ripple explode")
+        self.speed = ScalarFormula(speed, "speed") if isinstance(speed, str) else speed
+        self.curvature, self.carrier = curvature, flow
+        self.dim = self.speed.dim if isinstance(self.speed, ScalarFormula) else None
+        if flow is not None and flow.dim is not None:
+            if self.dim not in (None, flow.dim):
+                raise InputError("speed uses z, but the flow is 2D")
+            self.dim = flow.dim
+        self._front: Front | None = None
+
+    def start(self, grid: Grid, sample: Sample) -> None:
+        self.grid, phi = grid, grid.sample(sample).ravel()
+        self._front = find_front(grid, phi)
+        self._values = np.where(phi < 0, -REACH, REACH) * grid.cell_size
+        """Distances in the band. Beyond it, only the signs are current."""
+
+    def resume(self, other: "Geometric") -> None:
+        """Instead of `start`, take over from a motion that has made the last step."""
+        self.grid, self._front, self._values = other.grid, other._front, other._values
+
+    def _speeds(self, points: Array, t: float) -> Array:
+        speeds = np.asarray(self.speed(points, t) if callable(self.speed) else self.speed, dtype=float)
+        if speeds.shape not in ((), (len(points),)):
+            raise InputError(f"speed must give one number a point, not shape {speeds.shape} for {len(points)} points")
+        return np.broadcast_to(speeds, len(points))
+
+    def _normal_speeds(self, front: Front, t: float) -> Array:
+        feet = front.feet
+        speeds = _finite(self._speeds(feet, t), feet, t)
+        return speeds - self.curvature * curvature_at(self.grid, self._values, feet) if self.curvature else speeds
+
+    def flow(self, sample: Sample, t: float, dt: float) -> Flow:
+        assert self._front is not None
+        grid, values, band = self.grid, self._values, self._front.nodes
+        values[band] = _finite(sample(self._front.points), self._front.points, t, "phi")
+        front = self._front = find_front(grid, values, band)
+        values[band] = np.where(values[band] < 0, -REACH, REACH) * grid.cell_size
+        values[front.nodes] = front.distance
+        speeds = self._normal_speeds(front, t)
+        if self.carrier is not None:
+            speeds = speeds + np.einsum("mi,mi->m", self.carrier.velocity(front.feet, t), front.normal)
+        if callable(self.speed) or self.curvature or self.carrier is not None:  # else the normals do not turn
+            front = advanced(grid, values, front, dt / 2 * speeds)
+            speeds = self._normal_speeds(front, t + dt / 2)
+        own = BandFlow(grid, front.nodes, speeds[:, None] * front.normal)
+        return own if self.carrier is None else added(own, self.carrier)
+
+    def _paces(self, points: Array, t: float) -> Array:
+        carried = 0.0 if self.carrier is None else np.linalg.norm(self.carrier.velocity(points, t), axis=1)
+        return np.abs(self._speeds(points, t)) + carried
+
+    def _typical_pace(self, grid: Grid, times: Array) -> float:
+        """Before the front is known. It need not be the greatest, since a step that is too long is divided."""
+        probes = Grid.covering(grid.origin, grid.upper, 16).nodes
+        paces = np.concatenate([self._paces(probes, time) for time in times])
+        return float(np.quantile(paces[np.isfinite(paces)], 0.9)) if np.isfinite(paces).any() else 0.0
+
+    def stable_dt(self, grid: Grid, t: float, end: float) -> float:
+        times, h = t + (end - t) * _MOMENTS, grid.cell_size
+        if self._front is None:
+            pace = self._typical_pace(grid, times)
+        elif callable(self.speed) or self.carrier is not None:
+            feet = self._front.feet[np.abs(self._front.distance) < h]
+            pace = max(_finite(self._paces(feet, time), feet, time).max(initial=0.0) for time in times)
+        else:
+            pace = abs(self.speed)
+        rate = pace / (COURANT * h) + self.curvature * (grid.dim - 1) / (DIFFUSION * h**2)
+        return float(1 / rate) if rate else math.inf
+
+    def duration(self, grid: Grid) -> float:
+        """Long enough to change a shape of a third of the box, and short enough to leave some of it."""
+        side = min(grid.shape) * grid.cell_size
+        rate = self._typical_pace(grid, _MOMENTS) / (0.1 * side) + self.curvature * (grid.dim - 1) / (0.007 * side**2)
+        return 1 / rate if rate else math.inf
+
+    def _free_solution(self, grid: Grid, shape: Shape, t: float) -> Field | None:
+        """Without walls. Geometry does not see a rigid flow, so that can be applied afterwards."""
+        if callable(self.speed) or not isinstance(self.carrier, Rotation | Translation | None):
+            return None
+        later = evolved(shape, self.speed, self.curvature, t)
+        return None if later is None else ExactSolution(grid, later, self.carrier, t)
+
+    def solution(self, grid: Grid, shape: Shape, t: float) -> Field | None:
+        """A front may grow out of the box. But curvature bends it to a wall, and what a flow takes out is lost."""
+        if not within_walls(grid, shape) or (found := self._free_solution(grid, shape, t)) is None:
+            return None
+        if self.curvature or self.carrier is not None:
+            coarse = Grid.covering(grid.origin, grid.upper, 48)
+            walls = np.concatenate([wall_points(coarse, *wall) for wall in walls_of(coarse)])
+            earlier = (self._free_solution(grid, shape, time) for time in np.linspace(0, t, 33))
+            if any(field is None or field.sample(walls).min() < 0 for field in earlier):
+                return None
+        return found
+
+    def check_times(self, end: float) -> None:
+        if self.carrier is not None:
+            self.carrier.check_times(end)
+
+    def memory(self, grid: Grid, interface_cells: float) -> float:
+        return 8.0 * (11 * grid.size + 4 * REACH * interface_cells * (12 + 10 * grid.dim))
+
+
+def _finite(values: Array, points: Array, t: float, what: str = "the speed") -> Array:
+    if not np.isfinite(values).all():
+        raise RunError(f"{what} is NaN or infinite at {spell_point(points[~np.isfinite(values)][0])}, t = {t:g}")
+    return values
