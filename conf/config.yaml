@@ -2,11 +2,11 @@ defaults:
   - _self_
   - method: pfmls
   - scenario: zalesak
-  - redistance: none
+  - redistance: auto
   - override hydra/output: lsbench
 
 resolution: null    # cells on the box's longest side; null takes the scenario's
-dt: null            # the time step; null takes the scenario's. Checkpoint times stay as they are
+dt: null            # the time step; null takes the scenario's, or its motion's. Checkpoint times stay as they are
 steps: null         # stop after this many steps; null runs to the last checkpoint
 seed: 0             # for methods that place particles at random
 

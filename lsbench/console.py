@@ -15,6 +15,8 @@ _SUMMARY = {
     "volume_drift": ".2e",
     "shape_error": ".2e",
     "hausdorff": ".2e",
+    "pieces": "d",
+    "exact_pieces": "d",
     "step_ms": ".3g",
 }
 

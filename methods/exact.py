@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lsbench.core import Array, Flow, Grid, Method, Shape
+from lsbench.core import Array, Field, Flow, Grid, Method, Motion, RunError, Shape
 from lsbench.kernels.exact import ExactSolution
 
 
@@ -10,12 +10,19 @@ class Exact(Method):
     """The exact solution, measured like any method."""
 
     order = np.inf
+    motion: Motion | None = None
+    """Set under a motion, whose own solution it then shows."""
 
     def start(self, grid: Grid, shape: Shape, rng: np.random.Generator) -> None:
-        self._solution = ExactSolution(grid, shape, None, 0.0)
+        self._grid, self._shape = grid, shape
+        self._solution: Field = ExactSolution(grid, shape, None, 0.0)
 
     def step(self, flow: Flow, t: float, dt: float) -> None:
-        self._solution = ExactSolution(self._solution.grid, self._solution.shape, flow, t + dt)
+        grid, shape, end = self._grid, self._shape, t + dt
+        solution = self.motion.solution(grid, shape, end) if self.motion else ExactSolution(grid, shape, flow, end)
+        if solution is None:
+            raise RunError(f"no exact solution is known at t = {end:g}")
+        self._solution = solution
 
     def sample(self, points: Array) -> Array:
         return self._solution.sample(points)

@@ -1,6 +1,8 @@
-"""How far a computed region is from the exact one."""
+"""How far a computed region is from the exact one, and how many parts it has."""
 
 import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
 
 from lsbench.kernels.surface import Surface
 from lsbench.metrics.region import Region
@@ -26,3 +28,10 @@ def farthest(source: Surface, target: Surface) -> float:
 def hausdorff(a: Surface, b: Surface) -> float | None:
     """The Hausdorff distance; None if either interface is empty."""
     return None if a.empty or b.empty else max(farthest(a, b), farthest(b, a))
+
+
+def pieces(surface: Surface) -> int:
+    """The interface's connected parts. A ring has two, and each speck or pinhole adds one."""
+    count, elements = len(surface.vertices), surface.elements
+    ends = elements[:, 1:].ravel(), elements[:, :-1].ravel()
+    return int(connected_components(coo_array((np.ones(len(ends[0]), bool), ends), (count, count)), False)[0])

@@ -15,19 +15,36 @@ from lsbench.metrics.lattice import Lattice
 from lsbench.metrics.marching import interface
 from lsbench.metrics.quality import band_samples, quality
 from lsbench.metrics.region import Region, checked_sample, find_region
-from lsbench.metrics.shape import geometric_error, hausdorff, symmetric_difference
+from lsbench.metrics.shape import geometric_error, hausdorff, pieces, symmetric_difference
 from lsbench.metrics.volume import volume
 
 _KEPT_SAMPLES = 50_000_000
 """References are kept for the next run of the same problem, up to this many lattice samples in all."""
 
 
+class _Nothing(Field):
+    """Stands in for an unknown solution, so that there is no exact interface to draw."""
+
+    def __init__(self, grid: Grid) -> None:
+        self.grid = grid
+
+    def sample(self, points: Array) -> Array:
+        return np.full(len(points), max(self.grid.shape) * self.grid.cell_size)
+
+    def signs(self) -> Array:
+        return np.ones(self.grid.shape, np.int8)
+
+
 class Reference:
-    """The exact solution at one time, measured on demand."""
+    """The exact solution at one time, measured on demand. Under a motion there may be none: see `known`."""
 
     def __init__(self, scenario: Scenario, grid: Grid, measure: Measure, t: float) -> None:
-        self.scenario, self.grid, self.measure = scenario, grid, measure
-        self.solution = ExactSolution(grid, scenario.shape, scenario.flow, t)
+        self.scenario, self.grid, self.measure, self.t = scenario, grid, measure, t
+        found: Field | None = ExactSolution(grid, scenario.shape, scenario.flow, t)
+        if scenario.motion and t:
+            found = scenario.motion.solution(grid, scenario.shape, t)
+        self.known = found is not None
+        self.solution = _Nothing(grid) if found is None else found
 
     @cached_property
     def volume(self) -> float:
@@ -43,11 +60,19 @@ class Reference:
 
     @property
     def returned(self) -> bool:
-        """Whether the flow has brought the interface back to where it started."""
+        """Whether a prescribed flow has brought the interface back to where it started."""
         x = self.surface.vertices[::16]
-        return bool(
-            self.solution.t and len(x) and np.abs(self.solution.origins(x) - x).max() < 1e-3 * self.grid.cell_size
-        )
+        if self.scenario.motion or not (isinstance(self.solution, ExactSolution) and self.t and len(x)):
+            return False
+        return bool(np.abs(self.solution.origins(x) - x).max() < 1e-3 * self.grid.cell_size)
+
+    @property
+    def doubt(self) -> float:
+        """The error of the trace over the box's size, if it is far above the flow's tolerance; else 0."""
+        if not isinstance(self.solution, ExactSolution) or self.solution.flow is None:
+            return 0.0
+        error = self.solution.accuracy[1]
+        return error if error > 10 * self.solution.flow.tolerance else 0.0
 
     @cached_property
     def band(self) -> tuple[Array, Array]:
@@ -101,19 +126,24 @@ class Meter:
         """The metric columns and the interface, given the field's volume now and at its start."""
         region = find_region(field, reference.region.lattice, precise=True)
         surface = interface(region)
+        compared = {
+            "exact_volume_pct": 100 * reference.volume / self.initial_volume,
+            "shape_error": symmetric_difference(region, reference.region) / self.initial_volume,
+            "hausdorff": hausdorff(surface, reference.surface),
+            "geometric_error": geometric_error(region, reference.region),
+            "exact_pieces": pieces(reference.surface),
+        }
         row: dict[str, Any] = {
             "volume": measured,
             "volume_pct": 100 * measured / self.initial_volume,
             "volume_error": abs(measured / self.initial_volume - 1),
             "volume_drift": abs(measured / first - 1) if first else None,
-            "exact_volume_pct": 100 * reference.volume / self.initial_volume,
-            "shape_error": symmetric_difference(region, reference.region) / self.initial_volume,
-            "hausdorff": hausdorff(surface, reference.surface),
+            **(compared if reference.known else dict.fromkeys(compared)),
+            "pieces": pieces(surface),
             "returned": reference.returned,
-            "geometric_error": geometric_error(region, reference.region),
             **quality(field, surface, reference.solution, reference.surface, self.grid)._asdict(),
         }
-        if self.measure.field_samples and len(reference.band[0]):
+        if self.measure.field_samples and reference.known and len(reference.band[0]):
             points, phi = reference.band
             row["phi_error"] = float(np.abs(checked_sample(field, points) - phi).mean())
         return row, surface

@@ -57,7 +57,8 @@ def memory_estimate(method: Method, scenario: Scenario, grid: Grid, measure: Mea
     # Five regions of one bit a sample, and about 250 bytes a crossing once the interface has tripled.
     measuring = grid.size * (24 + 5 * refine**grid.dim / 8) + 1500 * interface_cells * refine ** (grid.dim - 1)
     measuring += 20 * grid.size * (measure.field_samples / max(grid.shape)) ** grid.dim
-    return _INTERPRETER + method.memory(grid, interface_cells) + measuring
+    steering = scenario.motion.memory(grid, interface_cells) if scenario.motion else 0.0
+    return _INTERPRETER + method.memory(grid, interface_cells) + steering + measuring
 
 
 def check_memory(method: Method, scenario: Scenario, grid: Grid, measure: Measure) -> None:

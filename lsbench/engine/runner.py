@@ -1,5 +1,6 @@
 """The time loop. The harness owns the clock and the metrics; a method only steps and samples."""
 
+import copy
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -11,6 +12,7 @@ from lsbench.core.errors import describe
 from lsbench.engine.measuring import Meter
 from lsbench.engine.resources import PeakMemory, Stopwatch, check_memory
 from lsbench.engine.setup import Setup
+from lsbench.engine.stepping import Stepper
 from lsbench.kernels.surface import Surface
 from lsbench.storage.provenance import provenance
 from lsbench.storage.record import Record
@@ -41,7 +43,7 @@ class Outcome:
             row, surface = meter.checkpoint(level_set, reference, volume, None if first["step"] else first["volume"])
             record.checkpoints.append({"step": step, "time": t, **row, "step_ms": None})
             self.surfaces[step] = surface, reference.surface
-            if (error := reference.solution.accuracy[1]) > 10 * meter.scenario.flow.tolerance:
+            if error := reference.doubt:
                 record.notes.append(f"the exact solution at step {step} is good only to {error:.0e} of the box")
 
 
@@ -81,7 +83,8 @@ class _Run:
     def __init__(self, setup: Setup, memory: PeakMemory) -> None:
         self.setup, self.memory = setup, memory
         self.outcome = Outcome(new_record(setup))
-        self.stepping, self.measuring = Stopwatch(), Stopwatch()
+        self.stepper, self.measuring = Stepper(setup.method, setup.redistancer), Stopwatch()
+        self.motion = copy.copy(setup.scenario.motion)
         with self.measuring.running():
             self.meter = Meter(setup.scenario, setup.grid, setup.settings.measure)
         intervals = setup.settings.measure.history or DEFAULT_HISTORY[setup.grid.dim]
@@ -90,14 +93,15 @@ class _Run:
     def advance(self, step: int) -> None:
         """Take the method to the end of this step; step 0 starts it."""
         setup, method = self.setup, self.setup.method
+        t, end = setup.schedule.time(max(step - 1, 0)), setup.schedule.time(step)
         if step == 0:
             method.start(setup.grid, setup.scenario.shape, np.random.default_rng(setup.settings.seed))
-        else:
-            t = setup.schedule.time(step - 1)
-            with self.stepping.running():
-                method.step(setup.scenario.flow, t, setup.schedule.time(step) - t)
-                if setup.redistancer is not None and step % setup.redistancer.every == 0:
-                    setup.redistancer.apply(method)
+            if self.motion:
+                self.motion.start(setup.grid, method.sample)
+        elif self.motion:
+            self.stepper.follow(self.motion, setup.grid, t, end)
+        elif setup.scenario.flow is not None:
+            self.stepper.advect(setup.scenario.flow, t, end - t)
         if not method.is_finite():
             raise RunError("its state is NaN or infinite")
 
@@ -110,14 +114,18 @@ class _Run:
                 f"of its volume, on cells of {self.setup.grid.cell_size:.3g}; raise resolution"
             )
         if step in schedule.checkpoints and step:
-            self.outcome.record.checkpoints[-1]["step_ms"] = 1e3 * self.stepping.seconds / step
+            row = self.outcome.record.checkpoints[-1]
+            row["step_ms"] = 1e3 * self.stepper.stepping.seconds / step
+            row |= {"motion_ms": 1e3 * self.stepper.steering.seconds / step} if self.motion else {}
 
     def finish(self) -> Outcome:
         record, redistancer = self.outcome.record, self.setup.redistancer
         for row in record.checkpoints:
             row["peak_memory_mb"] = self.memory.megabytes()
         counters = {**self.setup.method.counters(), **(redistancer.counters if redistancer else {})}
-        counters |= {"stepping_seconds": self.stepping.seconds, "measuring_seconds": self.measuring.seconds}
+        counters |= {"stepping_seconds": self.stepper.stepping.seconds, "measuring_seconds": self.measuring.seconds}
+        if self.motion:
+            counters |= {"motion_seconds": self.stepper.steering.seconds, "motion_steps": self.stepper.substeps}
         record.counters = {key: float(value) for key, value in counters.items()}
         record.notes += self.setup.method.cautions()
         if late := self.setup.late_imports():

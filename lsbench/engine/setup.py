@@ -1,19 +1,18 @@
 """A job, made ready to run."""
 
 import json
+import math
 from functools import cached_property
 from typing import Any
 
-from lsbench.config import catalog
-from lsbench.config.build import RESERVED, Builder
-from lsbench.config.compose import Composer
+from lsbench.config.build import Builder
 from lsbench.config.job import Job, describe_object, hash_of, run_id_of
 from lsbench.config.plugins import late_files
 from lsbench.config.schema import GROUPS
 from lsbench.core import Grid, InputError, Method, Scenario
-from lsbench.core.errors import unknown
-from lsbench.core.redistancer import Redistancer
 from lsbench.engine.schedule import Schedule
+from lsbench.engine.schemes import build_redistancer, chosen_scheme
+from lsbench.methods.exact import Exact
 from lsbench.system.sources import DRIVERS, digest, used_code
 
 _NOT_IN_IDENTITY = {"output_dir", "timeout", "force", "dry_run", "save"}
@@ -28,7 +27,6 @@ class Setup:
         settings = self.settings
         self._builder = Builder(job.folders)
         self.method = self._builder.build(settings.method, "method", Method)  # type: ignore[type-abstract]
-        self.redistancer = self._redistancer()
         scenarios = {} if scenarios is None else scenarios
         key = json.dumps(settings.scenario, default=describe_object)
         if key not in scenarios:
@@ -36,28 +34,32 @@ class Setup:
             scenarios[key] = builder.build(settings.scenario, "scenario", Scenario), builder
         self.scenario, self._scenario_builder = scenarios[key]
         self.grid: Grid = self.scenario.grid(settings.resolution)
-        self.schedule = Schedule(self.scenario.checkpoints, settings.dt or self.scenario.dt, settings.steps)
-        self.scenario.flow.check_times(self.schedule.time(self.schedule.steps))
+        motion, times = self.scenario.motion, self.scenario.checkpoints
+        self._scheme = chosen_scheme(job, self.method, motion.shocks if motion else None)
+        self.redistancer = build_redistancer(job, self.method, self._scheme, self._builder)
+        dt = settings.dt or self.scenario.dt or self._default_dt()
+        self.schedule = Schedule(times, dt, settings.steps)
+        self.scenario.driver.check_times(self.schedule.time(self.schedule.steps))
+        if motion and isinstance(self.method, Exact):
+            self.method.motion = motion
+            if motion.solution(self.grid, self.scenario.shape, self.schedule.time(self.schedule.steps)) is None:
+                raise InputError(f"method=exact: no exact solution is known for scenario={settings.scenario['name']}")
 
-    def _redistancer(self) -> Redistancer | None:
-        node = self.settings.redistance
-        if node["name"] == "none":
-            for name in set(node) - {*RESERVED, "every"}:
-                raise unknown("key", f"redistance.{name}", ["redistance.every"])
-            if "every" in node and "redistance" not in self.job.overrides:
-                raise InputError("redistance.every needs a scheme: add, for example, redistance=hnewton")
-            return None
-        redistancer = self._builder.build(node, "redistance", Redistancer)  # type: ignore[type-abstract]
-        if not redistancer.supports(self.method):
-            pair = f"redistance={node['name']} does not work with method={self.settings.method['name']}"
-            raise InputError(f"{pair}. These pairs do:\n{_supported_pairs()}")
-        return redistancer
+    def _default_dt(self) -> float:
+        assert self.scenario.motion is not None
+        dt = self.scenario.motion.default_dt(self.grid, max(self.scenario.checkpoints))
+        if not 0 < dt < math.inf:
+            raise InputError(f"scenario.motion: its time step must be positive and finite, not {dt}")
+        return float(dt)
 
     @cached_property
     def config(self) -> dict[str, Any]:
         """The resolved config: everything that decides the result, as plain data."""
         config = {key: value for key, value in self.settings if key not in _NOT_IN_IDENTITY}
         config |= {"resolution": self.settings.resolution or self.scenario.resolution, "dt": self.schedule.dt}
+        config["redistance"] = self._scheme
+        if self.scenario.motion:
+            config["motion"] = {"chose_dt": not (self.settings.dt or self.scenario.dt)}
         config |= {"steps": self.schedule.steps, "measure": self.settings.measure.model_dump()}
         for group in GROUPS:
             config[group] = {key: value for key, value in config[group].items() if key != "description"}
@@ -97,17 +99,3 @@ class Setup:
         """A stored run of the same config is reused only if this matches."""
         code = self._builder.code + self._scenario_builder.code
         return hash_of([self.sources, sorted(self.inputs.values()), code])[:16]
-
-
-def _supported_pairs() -> str:
-    composer, builder = Composer(()), Builder(())
-
-    def built(group: str, kind: type) -> dict[str, Any]:
-        names = set(catalog.options(group, ())) - {"none"}
-        return {name: builder.build(composer.defaults({group: name})[group], group, kind) for name in sorted(names)}
-
-    methods = built("method", Method)
-    return "\n".join(
-        f"  redistance={name}: {', '.join(key for key, method in methods.items() if scheme.supports(method))}"
-        for name, scheme in built("redistance", Redistancer).items()
-    )

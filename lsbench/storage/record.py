@@ -36,9 +36,13 @@ COLUMNS = {
     "variant": "str",
     "stale": "bool",
     "error": "str",
+    "pieces": "float64",
+    "exact_pieces": "float64",
+    "motion_ms": "float64",
 }
+"""New columns go last, so that the others keep their places. A run stored before one existed leaves it empty."""
 
-_ALWAYS_MEASURED = ("step", "time", "volume_pct", "exact_volume_pct", "shape_error")
+_ALWAYS_MEASURED, _COMPARED = ("step", "time", "volume_pct"), ("exact_volume_pct", "shape_error")
 
 
 @dataclass
@@ -71,6 +75,15 @@ class Record:
     def dim(self) -> int:
         return len(self.box[0])
 
+    @property
+    def has_motion(self) -> bool:
+        """Whether the interface drove its own flow. Only then can the exact solution be unknown."""
+        return "motion" in self.config
+
+    @property
+    def dt_follows_resolution(self) -> bool:
+        return self.has_motion and bool(self.config["motion"]["chose_dt"])
+
     def name(self, group: str) -> str:
         return str(self.config[group]["name"])
 
@@ -86,6 +99,7 @@ class Record:
         numbers += [self.config["steps"], self.config["measure"]["refine"], self.config["measure"]["field_samples"]]
         numbers += [row[key] for row in self.history for key in ("time", "volume_pct")]
         numbers += [row[key] for row in self.checkpoints for key in _ALWAYS_MEASURED]
+        numbers += [row[key] or 0 if self.has_motion else row[key] for row in self.checkpoints for key in _COMPARED]
         if not all(isinstance(number, int | float) for number in numbers):
             raise ValueError("a figure is not a number")
         if self.status == "ok" and not (self.checkpoints and self.history):

@@ -14,7 +14,7 @@ _MAPPED = ("methods", "scenarios", "metrics", "conf")
 _NUMERICAL = tuple(
     f"lsbench.{name}" for name in ("core", "compiler", "kernels", "methods", "scenarios", "metrics", "scoring")
 )
-DRIVERS = ("lsbench.engine.runner", "lsbench.engine.measuring", "lsbench.engine.schedule")
+DRIVERS = ("lsbench.engine.runner", "lsbench.engine.measuring", "lsbench.engine.schedule", "lsbench.engine.stepping")
 
 
 @cache

@@ -1,0 +1,21 @@
+"""``redistance=auto``: the scheme that suits a method under a motion."""
+
+from typing import Any
+
+from lsbench.core import Method
+from lsbench.methods.grid_method import GridMethod
+from lsbench.methods.pfmls import PFMLS
+
+_HERE = "lsbench.methods.redistance"
+
+
+def suited_scheme(method: Method, shocks: bool) -> dict[str, Any]:
+    """A config node. Marker methods redistance themselves, and nothing is known of a plugin's state."""
+    when = {"every": 12, "tolerance": 0.05}
+    if isinstance(method, PFMLS):
+        keys: dict[str, Any] = {"largest_shift": None, "topology": "grid" if shocks else "particles"}
+        return {"_target_": f"{_HERE}.particle_newton.ParticleNewton", "name": "particle_newton", **when, **keys}
+    if isinstance(method, GridMethod):
+        keys = {"beyond": "closest_points", "keep_kinks": shocks}
+        return {"_target_": f"{_HERE}.grid_schemes.HNewton", "name": "hnewton", **when, **keys}
+    return {"name": "none"}
