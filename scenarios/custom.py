@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import Annotated, Any, Literal
 
 import numpy as np
-from annotated_types import MinLen
+from annotated_types import Ge, MinLen
 
-from lsbench.core import Flow, Grid, InputError, Scenario, Shape
+from lsbench.core import Flow, Grid, InputError, Motion, Scenario, Shape
 from lsbench.core.errors import unknown
 from lsbench.core.grid import spell_point
 from lsbench.core.params import Count, Positive, Vector
@@ -16,6 +16,7 @@ from lsbench.core.scenario import Box, check_box
 from lsbench.kernels.level_sets import Inside
 from lsbench.scenarios import flows
 from lsbench.scenarios.formula import FormulaFlow, split_formulas
+from lsbench.scenarios.geometric import Geometric, Speed
 from lsbench.scenarios.placement import default_center, place
 from lsbench.scenarios.readers.guard import Tell
 from lsbench.scenarios.readers.shapes import Hints, read_shape, reader_modules
@@ -96,13 +97,40 @@ def _duration(flow: Flow, box: Box) -> float:
     return min(float(f"{natural:.1g}"), math.inf if frames is None else float(frames[-1]))
 
 
+def _default_end(flow: Flow | None, motion: Motion | None, box: Box) -> float:
+    if motion is None:
+        assert flow is not None
+        return _duration(flow, box)
+    if not isinstance(motion, Geometric):
+        raise InputError("scenario.checkpoints is required with scenario.motion")
+    own = Geometric(motion.speed, motion.curvature).duration(Grid.covering(box[0], box[1], 16))
+    end = min(float(f"{own:.1g}"), _duration(flow, box) if flow else math.inf)
+    return end if end < math.inf else 1.0
+
+
+def _check_flow(flow: Flow, box: Box, end: float, from_file: bool, notes: list[str]) -> float:
+    """Note what is unusual about the flow, and give its default time step."""
+    flow.check_times(end)
+    speed, strain, divergence = _survey(flow, box, [0.0, end / 3, end])
+    is_compressible = divergence > 1e-6 * strain
+    if from_file or is_compressible:
+        found = f"RMS divergence {divergence:.3g} ({divergence / (strain or 1):.1%} of its gradient)"
+        advice = f"{found}; volume is not conserved, so compare with exact_volume_pct"
+        notes.append(
+            f"flow: box {spell_point(box[0])} to {spell_point(box[1])}, speed up to {speed:.3g}, "
+            + (advice if is_compressible else "no divergence")
+        )
+    # At most a fifth of a radian of turning a step, and at least the default number of steps.
+    return end / (DEFAULT_STEPS * max(1, math.ceil(5 * strain * end / DEFAULT_STEPS)))
+
+
 def _dimension(shape: object, flow: object, box: Box | None) -> int:
     """The shape's if it has one, else the box's, else the flow's."""
     if isinstance(shape, Shape) and (bounds := shape.bounds()):
         return len(bounds[0])
     if box:
         return len(box[0])
-    if isinstance(flow, Flow):
+    if isinstance(flow, Flow | Motion):
         return flow.dim or 2
     return 3 if flow == "enright" or (isinstance(flow, dict) and "w" in flow) else 2
 
@@ -126,6 +154,9 @@ def custom(
     fill: Literal["evenodd"] | None = None,
     missing: Literal["zero", "interpolate"] | None = None,
     units: bool = True,
+    speed: float | str | Speed | None = None,
+    curvature: Annotated[float, Ge(0)] | None = None,
+    motion: Motion | None = None,
 ) -> Scenario:
     """The keys are described in ``conf/scenario/custom.yaml``."""
     hints, files = (
@@ -133,6 +164,10 @@ def custom(
         _flow_files(flow),
     )
     notes: list[str] = []
+    is_geometric = speed is not None or curvature is not None
+    if motion is not None and (is_geometric or flow is not None):
+        raise InputError("scenario.motion takes the place of scenario.flow, speed and curvature; give only one")
+    is_still = flow is None and (is_geometric or motion is not None)
     if files:
         flow, extent = _sampled_flow(files, hints, _teller(notes, files))
         box = box or extent
@@ -147,7 +182,8 @@ def custom(
         hints = hints._replace(columns=None)
     surfaces = read_shape(path, hints, _teller(notes, [path])) if path else []
 
-    dim = surfaces[0].dim if surfaces else _dimension(shape, flow, box)
+    geometric = Geometric(speed or 0.0, curvature or 0.0) if is_geometric else None
+    dim = surfaces[0].dim if surfaces else _dimension(shape, (motion or geometric) if is_still else flow, box)
     box = box or [[0.0] * dim, [1.0] * dim]
     check_box(box)
     flow = _BUILT_IN[flow](box) if isinstance(flow, str) else flow if isinstance(flow, Flow) else FormulaFlow(flow, dim)
@@ -163,20 +199,14 @@ def custom(
     elif center is not None or size is not None:
         raise InputError("scenario.center and scenario.size place a file's shape; a primitive has keys of its own")
 
-    end = max(checkpoints) if checkpoints else _duration(flow, box)
-    flow.check_times(end)
-    speed, strain, divergence = _survey(flow, box, [0.0, end / 3, end])
-    is_compressible = divergence > 1e-6 * strain
-    if files or is_compressible:
-        found = f"RMS divergence {divergence:.3g} ({divergence / (strain or 1):.1%} of its gradient)"
-        advice = f"{found}; volume is not conserved, so compare with exact_volume_pct"
-        notes.append(
-            f"flow: box {spell_point(box[0])} to {spell_point(box[1])}, speed up to {speed:.3g}, "
-            + (advice if is_compressible else "no divergence")
-        )
-    # At most a fifth of a radian of turning a step, and at least the default number of steps.
-    dt = dt or end / (DEFAULT_STEPS * max(1, math.ceil(5 * strain * end / DEFAULT_STEPS)))
-    scenario = Scenario(shape, flow, box, resolution or DEFAULT_RESOLUTION[dim], dt, checkpoints or [end / 2, end])
+    resolution, carrier = resolution or DEFAULT_RESOLUTION[dim], None if is_still else flow
+    if geometric:
+        motion = Geometric(geometric.speed, geometric.curvature, carrier)
+    end = max(checkpoints) if checkpoints else _default_end(carrier, motion, box)
+    if carrier:
+        steady_dt = _check_flow(carrier, box, end, bool(files), notes)
+        dt = dt or (None if motion else steady_dt)
+    scenario = Scenario(shape, None if motion else flow, box, resolution, dt, checkpoints or [end / 2, end], motion)
     scenario.notes, scenario.files = notes, [*files, *([path] if path else [])]
     scenario.readers = ["lsbench.scenarios.readers.velocity"] * bool(files) + (reader_modules(path) if path else [])
     return scenario

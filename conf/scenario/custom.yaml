@@ -1,10 +1,13 @@
 _target_: lsbench.scenarios.custom.custom
 description: Your own shape and flow, from files, formulas or primitives
 shape: null        # a file, or a primitive such as {kind: ball, ...}; null is a ball
-flow: null         # a built-in's name, formulas, or files; null is a rotation
+flow: null         # a built-in's name, formulas, or files; null is a rotation, or none under a motion
+speed: null        # outward along the normal: a number, or a formula in x, y, z and t
+curvature: null    # b in V = speed - b * kappa
+motion: null       # a Motion of your own, as {_target_: module.Class, ...}
 box: null          # [lower corner, upper corner]; null is a sampled flow's extent, or the unit box
 resolution: null   # null is 128 in 2D and 50 in 3D
-dt: null           # null follows the flow's speed
+dt: null           # null follows the flow's speed, and under a motion the resolution
 checkpoints: null  # times; null is half way and the end
 
 fit: true          # false keeps a shape file's own coordinates
