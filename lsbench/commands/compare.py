@@ -14,6 +14,8 @@ Rows = dict[str, dict[str, Any]]
 NOISE = 1e-9
 """An error may grow by this much, whatever the tolerance."""
 
+_UNJUDGED = ("volume_pct", "pieces")
+
 
 def _name(record: Record) -> str:
     """What was run, in terms that outlive a change of code or of a default."""
@@ -27,12 +29,20 @@ def _name(record: Record) -> str:
 
 
 def _errors(row: dict[str, Any]) -> dict[str, float]:
+    if row["shape_error"] is None:  # no exact solution
+        return {}
     errors = {
         "volume_vs_exact": abs(row["volume_pct"] - row["exact_volume_pct"]) / 100,
         "shape_error": row["shape_error"],
     }
     errors["hausdorff"] = math.inf if row["hausdorff"] is None else row["hausdorff"]
+    errors |= {"wrong_pieces": abs(row["pieces"] - row["exact_pieces"])} if "pieces" in row else {}
     return errors | ({"phi_error": row["phi_error"]} if "phi_error" in row else {})
+
+
+def _figures(row: dict[str, Any]) -> dict[str, float]:
+    """The errors; or where there is no exact solution, what can still change, though not for better or worse."""
+    return _errors(row) or {key: row[key] for key in _UNJUDGED}
 
 
 def _read(folder: str) -> tuple[Rows, dict[str, str], dict[str, str], list[str]]:
@@ -47,7 +57,7 @@ def _read(folder: str) -> tuple[Rows, dict[str, str], dict[str, str], list[str]]
     for record in sorted((run.record for run in runs), key=lambda record: record.provenance.get("started", "")):
         if record.status != "ok":
             failed[_name(record)] = record.error
-        own = {f"{_name(record)}, step {row['step']}": _errors(row) for row in record.checkpoints}
+        own = {f"{_name(record)}, step {row['step']}": _figures(row) for row in record.checkpoints}
         rows |= own
         problems |= dict.fromkeys([_name(record), *own], record.scenario_hash)
     for message in damaged:
@@ -70,7 +80,8 @@ def main(arguments: Namespace) -> int:
         for metric in before[name].keys() & after[name].keys():
             a, b = before[name][metric], after[name][metric]
             if max(a, b) > min(a, b) * (1 + arguments.tolerance) + NOISE:
-                changes.append([name, metric, f"{a:.3e}", f"{b:.3e}", "WORSE" if b > a else "better"])
+                verdict = "changed" if metric in _UNJUDGED else "WORSE" if b > a else "better"
+                changes.append([name, metric, f"{a:.3e}", f"{b:.3e}", verdict])
     if changes:
         print_table([["run", "error", "before", "after", ""], *sorted(changes)], str.ljust)
     for name in broken:

@@ -110,8 +110,14 @@ def main(arguments: Namespace) -> int:
         files.append(read_samples(path, options.variable, options.axis_order, told.append))
         fields.append(_placed(path, files[-1], setup.scenario, options, told.append))
         notes += [f"{path.name}: {sentence}" for sentence in told]
-    steps = [setup.schedule.step_at(time) for time in _times(paths, files, options)]
-    setup = setup_for(resolution=files[0].resolution or fields[0].cells, steps=max(steps))
+    times = _times(paths, files, options)
+    keys: dict[str, Any] = {"resolution": files[0].resolution or fields[0].cells}
+    setup = setup_for(**keys)  # a motion's dt follows the resolution
+    if setup.config.get("motion", {}).get("chose_dt") and not all(map(setup.schedule.lands_on, times)):
+        keys["scenario.checkpoints"] = [time for time in times if time]
+        setup = setup_for(**keys)
+    steps = [setup.schedule.step_at(time) for time in times]
+    setup = setup_for(**keys, steps=max(steps))
     preflight(setup)
     store = Store(writable_folder(setup.settings.output_dir))
 

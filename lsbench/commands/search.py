@@ -42,6 +42,8 @@ class _Trial:
                 raise RunError(f"{setup.job.command}: {error}")
         if (run := finished(setup, store)) is None:
             raise RunError(f"{setup.job.command}: no current result was stored")
+        if any(row["shape_error"] is None for row in run.record.checkpoints):
+            raise RunError(f"{setup.job.command}: no exact solution is known, so there is no shape error to search by")
         return float(max(row["shape_error"] for row in run.record.checkpoints))
 
 

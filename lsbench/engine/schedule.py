@@ -31,13 +31,19 @@ class Schedule:
         last = bisect.bisect_right(self._marks, step) - 1
         return self._times[last] + (step - self._marks[last]) * self.dt
 
+    def _nearest(self, time: float) -> int:
+        last = max(bisect.bisect_right(self._times, time + 1e-4 * self.dt) - 1, 0)
+        return self._marks[last] + round((time - self._times[last]) / self.dt)
+
+    def lands_on(self, time: float) -> bool:
+        """Whether a step ends at this time."""
+        return (step := self._nearest(time)) >= 0 and abs(self.time(step) - time) <= 1e-4 * self.dt
+
     def step_at(self, time: float) -> int:
         """The step that ends at this time."""
-        last = max(bisect.bisect_right(self._times, time + 1e-4 * self.dt) - 1, 0)
-        step = self._marks[last] + round((time - self._times[last]) / self.dt)
-        if step < 0 or abs(self.time(step) - time) > 1e-4 * self.dt:
+        if not self.lands_on(time):
             raise InputError(f"time={time:g} is not the end of a step of dt={self.dt:g}; give a dt that divides it")
-        return step
+        return self._nearest(time)
 
     def spread(self, intervals: int) -> set[int]:
         """Steps that divide the run evenly, with the first and the last."""

@@ -54,14 +54,16 @@ def _work_precision(group: Group, prefix: str = "") -> dict[str, Callable[[], Fi
 def _chapters(runs: Sequence[StoredRun]) -> Iterator[Chapter]:
     # Runs that measure phi_error belong to a convergence study, and would only crowd the other chapters.
     ordinary = [run for run in runs if not run.record.config["measure"]["field_samples"]]
-    for group in problems([run for run in ordinary if run.record.name("redistance") == "none"]):
+    # Under a motion nearly every method is redistanced, so that is no study of its own.
+    plain = {run for run in ordinary if run.record.name("redistance") == "none" or run.record.has_motion}
+    for group in problems([run for run in ordinary if run in plain]):
         drawings = {
             f"gallery_{group.name}_step{step}": partial(figures.gallery, group, step) for step in group.steps[-3:]
         }
         volumes = {f"volume_{group.name}": partial(figures.volume_curves, group)}
         all_tables = [tables.volume_table(group, step) for step in group.steps]
         yield Chapter(group.title, len(group.runs), all_tables, {**drawings, **volumes, **_work_precision(group)})
-    for group in problems([run for run in ordinary if run.record.name("redistance") != "none"]):
+    for group in problems([run for run in ordinary if run not in plain]):
         drawings = {
             f"redistance_{group.name}_step{step}": partial(figures.gallery, group, step, 4) for step in group.steps[-3:]
         }

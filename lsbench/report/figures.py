@@ -10,8 +10,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter
 
-from lsbench.report.groups import Group, group_by, label, series_by_method
-from lsbench.report.pictures import draw_interface, series
+from lsbench.report.groups import Group, group_by, label, length, series_by_method
+from lsbench.report.pictures import draw_interface, series, verdict
 from lsbench.report.style import line_style
 from lsbench.report.tables import convergence_errors
 from lsbench.storage.store import StoredRun
@@ -53,18 +53,16 @@ def _log_ticks(axes: Axes, ticks: Sequence[int]) -> None:
     axes.xaxis.set_minor_formatter(NullFormatter())
 
 
-def volume_curves(group: Group) -> Figure:
-    """Volume against time, with an inset on the methods that end nearest to the exact volume."""
-    figure, (axes,) = _with_legend(group.title)
-    runs = group.runs[:MOST_RUNS]
+def _zoom(axes: Axes, runs: list[StoredRun]) -> None:
+    """An inset on the methods that end nearest to the exact volume."""
     inset = axes.inset_axes((0.16, 0.02, 0.6, 0.25))
     by_distance = sorted(
         runs, key=lambda run: max(abs(row["volume_pct"] - row["exact_volume_pct"]) for row in run.record.checkpoints)
     )
     nearest = by_distance[: max(1, len(runs) // 3)]
     for run, style in zip(runs, _styles(runs), strict=True):
-        for target in (axes, inset) if run in nearest else (axes,):
-            target.plot(*series(run.record.history, "volume_pct"), **style, markevery=3)
+        if run in nearest:
+            inset.plot(*series(run.record.history, "volume_pct"), **style, markevery=3)
     values = [row["volume_pct"] for run in nearest for row in run.record.history]
     margin = 0.15 * (max(values) - min(values)) + 1e-7
     inset.set(ylim=(min(values) - margin, max(values) + margin), xticks=[])
@@ -73,9 +71,18 @@ def volume_curves(group: Group) -> Figure:
     low, high = axes.get_ylim()
     axes.set_yticks([tick for tick in axes.get_yticks() if max(low, 0) <= tick <= high])
     axes.set_ylim(low - 0.47 * (high - low), high)  # room for the inset
+    inset.ticklabel_format(axis="y", useOffset=False)
+
+
+def volume_curves(group: Group) -> Figure:
+    figure, (axes,) = _with_legend(group.title)
+    runs = group.runs[:MOST_RUNS]
+    for run, style in zip(runs, _styles(runs), strict=True):
+        axes.plot(*series(run.record.history, "volume_pct"), **style, markevery=3)
+    if not group.first.has_motion:  # which changes the volume by far more than the methods differ
+        _zoom(axes, runs)
     axes.set(xlabel="time", ylabel="volume, % of initial")
-    for target in (axes, inset):
-        target.ticklabel_format(axis="y", useOffset=False)
+    axes.ticklabel_format(axis="y", useOffset=False)
     _legend(figure, axes)
     return figure
 
@@ -88,13 +95,13 @@ def gallery(group: Group, step: int, across: int = 5) -> Figure:
     height = 2.75 * down + 0.4
     figure = Figure(figsize=(max(2.4 * across, 5.5), height))
     figure.subplots_adjust(left=0.01, right=0.99, bottom=0.01, top=1 - 0.75 / height, wspace=0.04, hspace=0.18)
-    figure.suptitle(f"{group.title}: step {step}, exact in grey", y=1 - 0.08 / height)
     exact = shown[0][0].interface(step, exact=True)
+    figure.suptitle(f"{group.title}: step {step}" + ", exact in grey" * bool(len(exact[0])), y=1 - 0.08 / height)
     for place, (run, row) in enumerate(shown, 1):
         axes = figure.add_subplot(down, across, place)
         colour = line_style(run.record.name("method"))["color"]
         draw_interface(axes, run.interface(step), exact, run.record.box, colour, pixels=360)
-        axes.set_title(f"{label(run)[:40]}\nshape error {row['shape_error']:.1e}", fontsize=8)
+        axes.set_title(f"{label(run)[:40]}\n{verdict(row)}", fontsize=8)
         axes.set_axis_off()
     return figure
 
@@ -103,8 +110,9 @@ def timed_series(group: Group) -> list[list[StoredRun]]:
     """The methods whose steps were timed, as far as they share the longest run's checkpoints."""
     timed = [runs for runs in series_by_method(group) if runs[0].record.name("method") != "exact"]
     timed = [runs for runs in timed if runs[0].record.checkpoints[-1]["step_ms"]]
-    longest = max((runs[0].record.config["steps"] for runs in timed), default=0)
-    return [runs for runs in timed if runs[0].record.config["steps"] == longest][:MOST_RUNS]
+    timed = [runs for runs in timed if runs[0].record.checkpoints[-1]["shape_error"] is not None]
+    longest = max((length(runs[0].record) for runs in timed), default=0)
+    return [runs for runs in timed if length(runs[0].record) == longest][:MOST_RUNS]
 
 
 def work_precision(group: Group) -> Figure:
@@ -116,7 +124,7 @@ def work_precision(group: Group) -> Figure:
         for runs, style in zip(lines, _styles([runs[0] for runs in lines]), strict=True):
             rows = [run.record.checkpoints[index] for run in runs]
             seconds = [max(row["step_ms"] * row["step"] / 1e3, 1e-6) for row in rows]
-            axes.loglog(seconds, [max(row["shape_error"], 1e-12) for row in rows], **style)
+            axes.loglog(seconds, [max(row["shape_error"] or 0.0, 1e-12) for row in rows], **style)
         title = f"t = {rows[0]['time']:g}" + (" (back at the start)" if rows[0].get("returned") else "")
         axes.set(title=title, xlabel="seconds of stepping", ylabel="shape error")
         axes.xaxis.set(

@@ -81,10 +81,16 @@ def is_paper_setup(record: Record, any_resolution: bool = False) -> bool:
     return matches and record.config["dt"] == PAPER_DT and not record.variant("scenario")
 
 
+def length(record: Record) -> float:
+    """How long a run is, in terms that its other resolutions share: steps, or the time if dt follows the resolution."""
+    return float(f"{record.checkpoints[-1]['time']:.9g}") if record.dt_follows_resolution else record.config["steps"]
+
+
 def _problem(record: Record, by_resolution: bool) -> str:
     config = record.config
-    parts = [config["scenario"], config["dt"], config["measure"]["refine"], record.scenario_hash]
-    return json.dumps([*parts, config["resolution"] if by_resolution else config["steps"]], sort_keys=True)
+    dt = None if record.dt_follows_resolution and not by_resolution else config["dt"]
+    parts = [config["scenario"], dt, config["measure"]["refine"], record.scenario_hash]
+    return json.dumps([*parts, config["resolution"] if by_resolution else length(record)], sort_keys=True)
 
 
 def problems(runs: Sequence[StoredRun], by_resolution: bool = True) -> list[Group]:
@@ -93,7 +99,7 @@ def problems(runs: Sequence[StoredRun], by_resolution: bool = True) -> list[Grou
 
     def names(key: str, record: Record) -> list[str]:
         scenario = re.sub(r"[^a-z0-9_]+", "_", record.name("scenario").lower())[:40]
-        size = f"{scenario}_{record.config['resolution' if by_resolution else 'steps']}"
+        size = f"{scenario}_{record.config['resolution'] if by_resolution else length(record)}".replace(".", "_")
         return [scenario, size, f"{size}_{hashlib.sha256(key.encode()).hexdigest()[:6]}"]
 
     taken = Counter(name for key, members in found.items() for name in names(key, members[0].record))
@@ -101,7 +107,8 @@ def problems(runs: Sequence[StoredRun], by_resolution: bool = True) -> list[Grou
     for key, members in found.items():
         record = members[0].record
         refine = record.config["measure"]["refine"]
-        details = [f"resolution {record.config['resolution']}" if by_resolution else "", f"dt {record.config['dt']:g}"]
+        details = [f"resolution {record.config['resolution']}" if by_resolution else ""]
+        details += [f"dt {record.config['dt']:g}" if by_resolution or not record.dt_follows_resolution else ""]
         details += [record.variant("scenario"), f"measured at {refine}x" if refine != 4 else ""]
         title = ", ".join([record.name("scenario"), *filter(None, details)])
         groups.append(Group(next(name for name in names(key, record) if taken[name] == 1), title, in_order(members)))
@@ -121,7 +128,9 @@ def series_by_method(group: Group) -> list[list[StoredRun]]:
     """A group's runs that differ in resolution alone, and come from the same code."""
 
     def key(run: StoredRun) -> str:
-        config = {name: value for name, value in run.record.config.items() if name != "resolution"}
+        free = ("resolution", "dt", "steps") if run.record.dt_follows_resolution else ("resolution",)
+        config = {name: value for name, value in run.record.config.items() if name not in free}
+        config["length"] = length(run.record)
         return json.dumps([config, run.record.fingerprint], sort_keys=True)
 
     return [

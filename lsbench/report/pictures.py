@@ -65,6 +65,13 @@ def draw_interface(
         axes.text(0.5, 0.5, "no interface", transform=axes.transAxes, ha="center", color=BLACK)
 
 
+def verdict(row: dict[str, Any]) -> str:
+    """A checkpoint in a few words: its shape error, or without an exact solution its pieces."""
+    if row["shape_error"] is not None:
+        return f"shape error {row['shape_error']:.1e}"
+    return f"{row['pieces']} piece{'s' * (row['pieces'] != 1)}"
+
+
 def draw_run(run: StoredRun) -> None:
     """Write ``interface.png`` and ``volume.png`` into the run's folder."""
     record = run.record
@@ -75,14 +82,15 @@ def draw_run(run: StoredRun) -> None:
         figure.subplots_adjust(left=0.1 / len(rows), right=0.98, bottom=0.06, top=0.88, wspace=0.14)
         for axes, row in zip(figure.subplots(1, len(rows), squeeze=False)[0], rows, strict=True):
             draw_interface(axes, run.interface(row["step"]), run.interface(row["step"], exact=True), record.box)
-            axes.set_title(f"step {row['step']}: volume {row['volume_pct']:.3f}%, shape error {row['shape_error']:.1e}")
-        figure.suptitle(f"{title} (exact in grey)")
+            axes.set_title(f"step {row['step']}: volume {row['volume_pct']:.3f}%, {verdict(row)}")
+        figure.suptitle(title + " (exact in grey)" * (rows[0]["shape_error"] is not None))
         save(figure, run.folder / "interface.png")
 
         figure = Figure(figsize=(6.4, 3.8))
         axes = figure.add_axes((0.17, 0.13, 0.8, 0.78))
         axes.plot(*series(record.history, "volume_pct"), label=method, **line_style(method))
-        axes.plot(*series(record.checkpoints, "exact_volume_pct"), "k+", markersize=10, label="exact, same measure")
+        if known := [row for row in record.checkpoints if row["exact_volume_pct"] is not None]:
+            axes.plot(*series(known, "exact_volume_pct"), "k+", markersize=10, label="exact, same measure")
         axes.set(title=title, xlabel="time", ylabel="volume, % of initial")
         axes.ticklabel_format(useOffset=False)
         axes.legend(frameon=False)

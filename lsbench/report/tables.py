@@ -4,7 +4,7 @@ from typing import Any
 
 from lsbench.metrics import published
 from lsbench.metrics.convergence import fit_order
-from lsbench.report.groups import SECTIONS, Group, is_paper_setup, label, section, series_by_method
+from lsbench.report.groups import SECTIONS, Group, is_paper_setup, label, length, section, series_by_method
 from lsbench.report.table import Column, Row, Table
 from lsbench.storage.record import Record
 from lsbench.storage.store import StoredRun
@@ -16,6 +16,7 @@ _VOLUME = [
     Column("difference", "difference", "+.3g"),
 ]
 _SHAPE = Column("shape_error", "shape error", ".2e")
+_PIECES = [Column("pieces", "pieces", "d"), Column("exact_pieces", "exact pieces", "d")]
 _TIME = Column("step_ms", "ms a step", ".3g")
 
 RETURNED = (
@@ -39,9 +40,11 @@ def _from_exact(row: Row) -> float:
     return float(abs(row["volume_pct"] - row["exact_volume_pct"]))
 
 
-def _cautions(row: Row) -> list[str]:
+def _cautions(row: Row, has_motion: bool) -> list[str]:
     notes = [RETURNED] if row.get("returned") else []
-    if abs(row["exact_volume_pct"] - 100) > 0.005:
+    if has_motion:
+        notes.append(f"The motion changes the volume: the exact solution has {row['exact_volume_pct']:.4f}%.")
+    elif abs(row["exact_volume_pct"] - 100) > 0.005:
         notes.append(
             f"The exact solution itself scores {row['exact_volume_pct']:.2f}% here, as thin parts fall between samples "
             "(or the flow changes the volume). A figure nearer to 100 is not a better one."
@@ -58,18 +61,25 @@ def volume_table(group: Group, step: int) -> Table:
         key = (record.name("scenario"), step, name, _per_axis(record))
         comparable = is_paper_setup(record) and not record.variant("method")
         rows.append(_row(run, checkpoint, published.paper_volumes().get(key) if comparable else None))
-    rows.sort(key=lambda row: row["shape_error"])
-    for rank, row in enumerate((row for row in rows if row["section"] != "reference"), 1):
+    ranked = sorted((row for row in rows if row["shape_error"] is not None), key=lambda row: row["shape_error"])
+    for rank, row in enumerate((row for row in ranked if row["section"] != "reference"), 1):
         row["rank"] = rank
+    rows = ranked + [row for row in rows if row["shape_error"] is None]
     rows.sort(key=lambda row: SECTIONS.index(row["section"]))
     errors = [Column("volume_error", "volume error", ".2e"), _SHAPE, Column("hausdorff", "Hausdorff", ".2e")]
     notes = ["Ranked by shape error. Bold is a section's best; for volume, the nearest to the exact solution's."]
+    notes = notes if ranked else ["No exact solution is known, so the methods are not ranked."]
     for name in sorted({run.record.name("method") for run in group.runs} & published.FITTED.keys()):
         notes.append(f"{name} has a parameter fitted to the paper's row, so its agreement is not a reproduction.")
     title = f"{group.title}: step {step} (t = {rows[0]['time']:g})"
-    columns = [Column("rank", "rank", "d"), _METHOD, *_VOLUME, *errors, _TIME]
-    table = Table(f"volume_{group.name}_step{step}", title, columns, rows, notes + _cautions(rows[0]))
-    table.embolden("volume_pct", _from_exact)
+    columns = [Column("rank", "rank", "d"), _METHOD, *_VOLUME, *errors, *_PIECES, _TIME]
+    columns.append(Column("motion_ms", "the motion's ms", ".3g"))
+    if group.first.has_motion:  # the volume is meant to change
+        columns = [column for column in columns if column.key != "volume_error"]
+    notes += _cautions(ranked[0], group.first.has_motion) if ranked else []
+    table = Table(f"volume_{group.name}_step{step}", title, columns, rows, notes)
+    if len(ranked) == len(rows):
+        table.embolden("volume_pct", _from_exact)
     table.embolden("shape_error")
     table.embolden("hausdorff")
     return table
@@ -90,7 +100,7 @@ def redistancing_table(group: Group) -> Table:
             rows.append(row | {"every": every, "section": f"step {step}", "rivals": (step, every)})
     columns = [
         *(Column("step", "step", "d"), _METHOD, Column("redistance", "scheme"), Column("every", "every", "d")),
-        *(*_VOLUME, _SHAPE, Column("gradient_error", "slope error", ".1e")),
+        *(*_VOLUME, _SHAPE, *_PIECES, Column("gradient_error", "slope error", ".1e")),
         *(Column("normal_error", "normal error", ".1e"), Column("curvature_error", "curvature error", ".1e")),
         Column("failed_projections_pct", "fallbacks %", ".1f"),
     ]
@@ -112,7 +122,7 @@ def convergence_errors(group: Group) -> tuple[str, list[tuple[StoredRun, dict[in
     return column, [
         (runs[0], {run.record.config["resolution"]: run.record.checkpoints[-1][column] for run in runs})
         for runs in series_by_method(group)
-        if runs[0].record.name("method") != "exact"
+        if runs[0].record.name("method") != "exact" and runs[0].record.checkpoints[-1][column] is not None
     ]
 
 
@@ -146,7 +156,8 @@ def convergence_table(group: Group) -> Table:
     what = "the mean error of phi near the interface" if column == "phi_error" else "the shape error"
     notes = [f"The least-squares order of {what}. Order is not accuracy: compare the errors too."]
     notes += [RETURNED] if group.first.checkpoints[-1].get("returned") else []
-    title = f"Convergence on {group.title}, after {config['steps']} steps"
+    end = f"at t = {length(group.first):g}" if group.first.dt_follows_resolution else f"after {config['steps']} steps"
+    title = f"Convergence on {group.title}, {end}"
     table = Table(f"convergence_{group.name}", title, [_METHOD, *fits, *errors_at], rows, notes)
     table.embolden("order", lambda row: -row["order"])
     for errors_column in errors_at:

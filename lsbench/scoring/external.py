@@ -71,7 +71,9 @@ class ExternalField(Field):
 
     def suspicions(self, reference: Reference) -> list[str]:
         """Likely mix-ups: other readings of the same numbers that fit the exact solution far better."""
-        found = []
+        found: list[str] = []
+        if not reference.known:
+            return found
         probes = np.random.default_rng(0).uniform(self.box[0], self.box[1], (4000, self.values.ndim))
         if np.mean((self.sample(probes) < 0) != (reference.solution.sample(probes) < 0)) > 0.6:
             found.append("the field fits the exact solution far better with the other sign (inside=)")
