@@ -1,6 +1,6 @@
-"""Flows and shapes given by values on a lattice."""
+"""Flows and shapes given by values on a lattice, or by a function."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,7 +11,7 @@ from scipy.ndimage import spline_filter
 
 from lsbench.compiler.intrinsics import indices, matrix
 from lsbench.compiler.jit import inline
-from lsbench.core import Array, Grid, InputError, Shape
+from lsbench.core import Array, Flow, Grid, InputError, Shape
 from lsbench.core.grid import extrapolated, strides_of
 from lsbench.kernels.interpolation import lagrange
 from lsbench.kernels.level_sets import plain_array
@@ -135,7 +135,7 @@ class SampledFlow(CompiledFlow):
         super().__init__(dim, _sampled, np.concatenate(parts, axis=None))
 
     @classmethod
-    def on_grid(cls, grid: Grid, velocity: Sequence[ArrayLike]) -> "SampledFlow":
+    def on_grid(cls, grid: Grid, velocity: Sequence[ArrayLike] | Array) -> "SampledFlow":
         """A steady flow from one array per axis: at cell centres, or staggered on the faces normal to that axis."""
         if len(velocity) != grid.dim:
             raise InputError(f"give {grid.dim} velocity arrays, one per axis, not {len(velocity)}")
@@ -159,6 +159,23 @@ class SampledFlow(CompiledFlow):
             raise InputError(
                 f"{self.source}: time {end:g} is outside the data, which ends {self.times[-1]:g} after its first frame"
             )
+
+
+class FunctionFlow(Flow):
+    """A user's function ``(points, t)``, whose every answer is checked."""
+
+    def __init__(self, function: Callable[[Array, float], Array]) -> None:
+        self.function = function
+
+    def velocity(self, points: Array, t: float) -> Array:
+        given = self.function(points, t)
+        # A tuple is a component for each axis, even where there are as many points as axes.
+        u = np.stack(np.broadcast_arrays(*given, points[:, 0])[:-1], axis=1) if isinstance(given, tuple) else given
+        if np.shape(u) != points.shape:
+            raise InputError(f"the velocity function must return the shape {points.shape}, not {np.shape(u)}")
+        if not np.isfinite(u).all():
+            raise InputError(f"the velocity function gives NaN or infinite values at t = {t:g}")
+        return np.asarray(u, dtype=float)
 
 
 class SampledShape(Shape):
