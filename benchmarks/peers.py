@@ -63,3 +63,35 @@ def jax_weno5(grid: Grid, phi: Array, cfl: float) -> Callable[[float], Array]:
     settings = hj.SolverSettings.with_accuracy("very_high", CFL_number=cfl)
     dynamics, start = Rotation("max", "min", None, None), jnp.array(phi.reshape(grid.shape))
     return lambda t: np.asarray(hj.step(settings, dynamics, lattice, 0.0, start, t, progress_bar=False))
+
+
+def vienna_sphere(centre: list[float], radius: float, growth: float, cells: int) -> Callable[[], Array]:
+    """Grow a sphere at unit speed with ViennaLS, and give a function for its surface's vertices.
+
+    Second-order Engquist-Osher with Euler steps is its most accurate choice for the time here. It asks Python for
+    each speed, which makes a second thread a loss.
+    """
+    import viennals
+    from viennals import d3
+
+    class Unit(viennals.VelocityField):
+        def getScalarVelocity(self, *where: Any) -> float:
+            return 1.0
+
+        def getVectorVelocity(self, *where: Any) -> tuple[float, float, float]:
+            return 0.0, 0.0, 0.0
+
+    viennals.setNumThreads(1)
+    domain, speed = d3.Domain(1 / cells), Unit()
+    d3.MakeGeometry(domain, d3.Sphere(centre, radius)).apply()
+    advection = d3.Advect(domain, speed)
+    advection.setSpatialScheme(viennals.SpatialSchemeEnum.ENGQUIST_OSHER_2ND_ORDER)
+    advection.setCalculateNormalVectors(False)
+    advection.setAdvectionTime(growth)
+    advection.apply()
+
+    def vertices() -> Array:
+        d3.ToSurfaceMesh(domain, mesh := viennals.Mesh(), 0.0).apply()
+        return np.array(mesh.getNodes())
+
+    return vertices

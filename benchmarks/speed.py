@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 import skfmm
-from peers import ScipyStepper, jax_weno5
+from peers import ScipyStepper, jax_weno5, vienna_sphere
 from timing import HEADER, Row, agreed, medians, totals
 
 import lsbench
@@ -18,7 +18,10 @@ from lsbench.core import Grid
 from lsbench.engine.measuring import Meter
 from lsbench.engine.setup import Setup
 from lsbench.kernels.surface import Surface
+from lsbench.metrics.lattice import Lattice
+from lsbench.metrics.region import find_region
 from lsbench.scenarios.enclosed import Enclosed
+from lsbench.scenarios.shapes import Ball
 from lsbench.storage.provenance import processor
 
 
@@ -75,6 +78,28 @@ def stretching() -> Iterator[Row]:
     ours.restart()
     a, b = totals(lambda: ours.advance(4), lambda: theirs.advance(1), rounds=count // 4)
     yield Row("`pfmls_plus` mean step, leveque", a / count, "NumPy RK4 + SciPy order 1", 4 * b / count, 1.67, check)
+
+
+def growing() -> Iterator[Row]:
+    """A sphere grows from radius 0.2 to 0.4, set-up included. The error is the mean of its surface's vertices."""
+    centre = [0.503, 0.505, 0.502]
+
+    def error(vertices: np.ndarray) -> float:
+        return float(np.abs(np.linalg.norm(vertices - centre, axis=1) - 0.4).mean())
+
+    def grow(method: str, cells: int) -> lsbench.Tracker:
+        grid = Grid((0, 0, 0), 1 / cells, (cells,) * 3)
+        tracker = lsbench.Tracker(grid, Ball(centre, 0.2), method=method, redistance="auto")
+        tracker.step_normal(1.0, 0.2)
+        return tracker
+
+    theirs = partial(vienna_sphere, centre, 0.2, 0.2, 64)
+    for method, cells, target in (("pfmls_plus", 16, 2), ("garmls", 16, 2), ("garmls", 64, None)):
+        tracker = grow(method, cells)
+        vertices = find_region(tracker.method, Lattice.aligned(tracker.grid, 2), precise=True).crossings()
+        check = agreed("error ratio", error(vertices) / error(theirs()()), 1.0)
+        a, b = medians(partial(grow, method, cells), theirs, rounds=3)
+        yield Row(f"`{method}` grows a sphere at {cells}³", a, "ViennaLS at 64³", b, target, check)
 
 
 def weno() -> Iterator[Row]:
@@ -191,7 +216,8 @@ def first_step(**keys: Any) -> None:
 
 
 SECTIONS = {
-    section.__name__: section for section in (steps, stretching, weno, redistancing, threads, measuring, meshes)
+    section.__name__: section
+    for section in (steps, stretching, growing, weno, redistancing, threads, measuring, meshes)
 }
 
 if __name__ == "__main__":

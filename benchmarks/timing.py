@@ -13,12 +13,12 @@ class Row(NamedTuple):
     ours: float
     peer: str
     theirs: float
-    target: float
+    target: float | None
     agreement: str
 
     def __str__(self) -> str:
         ratio = self.theirs / self.ours
-        verdict = f"{self.target:g}x" + ("" if ratio >= self.target else ", missed")
+        verdict = f"{self.target:g}x" + ("" if ratio >= self.target else ", missed") if self.target else ""
         times = f"{1e3 * self.ours:.4g} | {self.peer} | {1e3 * self.theirs:.4g}"
         return f"| {self.work} | {times} | **{ratio:.3g}x** | {verdict} | {self.agreement} |"
 
