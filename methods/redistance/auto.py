@@ -16,6 +16,7 @@ def suited_scheme(method: Method, shocks: bool) -> dict[str, Any]:
         keys: dict[str, Any] = {"largest_shift": None, "topology": "grid" if shocks else "particles"}
         return {"_target_": f"{_HERE}.particle_newton.ParticleNewton", "name": "particle_newton", **when, **keys}
     if isinstance(method, GridMethod):
-        keys = {"beyond": "closest_points", "keep_kinks": shocks}
+        # Six-point stencils read four layers. An error there would come back at every pass, at any resolution.
+        keys = {"beyond": "closest_points", "keep_kinks": shocks, "layers": 4}
         return {"_target_": f"{_HERE}.grid_schemes.HNewton", "name": "hnewton", **when, **keys}
     return {"name": "none"}

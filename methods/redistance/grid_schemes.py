@@ -2,9 +2,10 @@
 
 import math
 from abc import abstractmethod
-from typing import Literal
+from typing import Annotated, Literal
 
 import numpy as np
+from annotated_types import Interval
 
 from lsbench.core import Array, Grid, Method
 from lsbench.core.grid import dilate, lengths, strides_of
@@ -102,7 +103,7 @@ def _steadied(field: Array, nodes: Array, distance: Array, h: float, keep_kinks:
 
 
 class HNewton(GridRedistancer):
-    """Closest points on the Hermite interpolant near the interface, and fast marching beyond.
+    """Closest points on the Hermite interpolant for ``layers`` of nodes on each side, and fast marching beyond.
 
     ``beyond="closest_points"`` hands the feet outward instead, which is far more accurate away from the interface.
     ``keep_kinks`` leaves the values at a kink alone, for a motion that keeps them a distance by itself.
@@ -114,9 +115,10 @@ class HNewton(GridRedistancer):
         beyond: Literal["fast_marching", "closest_points"] = "fast_marching",
         tolerance: Positive | None = None,
         keep_kinks: bool = False,
+        layers: Annotated[int, Interval(ge=1, le=8)] = 2,
     ) -> None:
         super().__init__(every, tolerance)
-        self.beyond, self.keep_kinks = beyond, keep_kinks
+        self.beyond, self.keep_kinks, self.layers = beyond, keep_kinks, layers
 
     def solve(self, grid: Grid, phi: Array, gradient: Array | None) -> tuple[Array, Array, Array]:
         h, field, aspect = grid.cell_size, phi.reshape(grid.shape), self.aspect
@@ -129,17 +131,18 @@ class HNewton(GridRedistancer):
             return values[0], gradients[0].T if aspect is None else gradients[0].T / aspect
 
         beside = _beside(field)
-        nodes = np.flatnonzero(dilate(beside))
+        nodes = np.flatnonzero(dilate(beside, self.layers - 1))
         points = grid.centres(nodes) if aspect is None else grid.centres(nodes) * aspect
         found = project(evaluate, points, points, h)
         # A foot on the wrong side, or farther than the sign change, is not the closest: fast marching takes over.
-        farthest = np.where(beside.ravel()[nodes], 1.0, 2.0) * math.sqrt(grid.dim) * h
+        farthest = np.where(beside.ravel()[nodes], 1.0, self.layers) * math.sqrt(grid.dim) * h
         right_side = (found.distance * phi[nodes] >= 0) | (np.abs(found.distance) < 1e-9 * h)
         good = right_side & (np.abs(found.distance) <= farthest)
         self.counters.update(projections=len(nodes), failed_projections=int(np.count_nonzero(~good)))
         nodes, distance, normals = nodes[good], found.distance[good], found.normal[good]
         if gradient is None:
-            distance = _steadied(field, nodes, distance, h, self.keep_kinks)
+            inner = dilate(beside).ravel()[nodes]
+            distance[inner] = _steadied(field, nodes[inner], distance[inner], h, self.keep_kinks)
         zeros = np.flatnonzero(phi == 0) if self.beyond == "closest_points" else np.empty(0, int)
         if self.beyond == "fast_marching" or not len(nodes) + len(zeros):
             return fast_march(field, h, known=(nodes, distance), aspect=aspect).ravel(), nodes, normals
