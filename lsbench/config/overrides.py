@@ -73,7 +73,7 @@ def parse(word: str, sweep: bool) -> tuple[str, list[Any]]:
     key, equals, text = word.lstrip("+").partition("=")
     if not key or not (equals or key.startswith("~")):
         raise InputError(f"expected key=value, not '{word}'; see lsbench --help")
-    is_text = key in _TEXT_KEYS and text[:1] not in "[{'\""
+    is_text = key in _TEXT_KEYS and text[:1] not in "[{'\"" and (key, text) != ("scenario.flow", "null")
     if is_text and not (sweep and key == "scenario.shape"):
         values = _alternatives(key, text)
         if len(values) > 1 and not sweep:
