@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections import Counter
 
 from lsbench.core.errors import InputError
+from lsbench.core.flow import Flow
 from lsbench.core.method import Method
 from lsbench.core.params import Count, Positive
 
@@ -22,13 +23,9 @@ class Redistancer(ABC):
     def supports(self, method: Method) -> bool:
         """Whether `apply` can work on this method."""
 
-    def distortion(self, method: Method) -> float:
-        """The most that |grad phi| differs from 1 beside the interface. Only a ``tolerance`` needs it."""
+    def distortion(self, method: Method, flow: Flow, t: float, dt: float) -> float:
+        """How far the steps since `apply`, up to this one, have taken |grad phi| from 1 near the interface."""
         raise InputError(f"redistance.tolerance needs {type(self).__name__} to define distortion()")
-
-    def due(self, method: Method, waited: int) -> bool:
-        """Whether to `apply`, this many steps after the last time."""
-        return waited >= self.every or (self.tolerance is not None and self.distortion(method) > self.tolerance)
 
     @abstractmethod
     def apply(self, method: Method) -> None:

@@ -26,8 +26,11 @@ class Stepper:
         with self.stepping.running():
             self.method.step(flow, t, dt)
             self.substeps, self._waited = self.substeps + 1, self._waited + 1
-            if self.redistancer is not None and self.redistancer.due(self.method, self._waited):
-                self.redistancer.apply(self.method)
+            if (scheme := self.redistancer) is not None and (
+                self._waited >= scheme.every
+                or (scheme.tolerance is not None and scheme.distortion(self.method, flow, t, dt) > scheme.tolerance)
+            ):
+                scheme.apply(self.method)
                 self._waited = 0
 
     def follow(self, motion: Motion, grid: Grid, t: float, end: float) -> None:

@@ -7,7 +7,7 @@ from typing import Annotated, Literal
 import numpy as np
 from annotated_types import Interval
 
-from lsbench.core import Array, Grid, Method
+from lsbench.core import Array, Flow, Grid, Method
 from lsbench.core.grid import dilate, lengths, strides_of
 from lsbench.core.params import Count, Positive
 from lsbench.core.redistancer import Redistancer
@@ -31,6 +31,7 @@ class GridRedistancer(Redistancer):
 
     aspect: Array | None = None
     """For an array of oblong cells: their sides over the grid's cell size, which is the longest."""
+    _strain = 0.0
 
     def supports(self, method: Method) -> bool:
         return isinstance(method, GridMethod)
@@ -39,12 +40,15 @@ class GridRedistancer(Redistancer):
     def solve(self, grid: Grid, phi: Array, gradient: Array | None) -> tuple[Array, Array, Array]:
         """The distance at every node; and the nodes whose normal is known, with those normals."""
 
-    def distortion(self, method: Method) -> float:
-        """By central differences, so a corner or a thin feature always counts as distorted."""
+    def distortion(self, method: Method, flow: Flow, t: float, dt: float) -> float:
+        """By central differences. They are off at any corner, so no more counts than the flow can have caused."""
         assert isinstance(method, GridMethod)
         grid, phi = method.grid, method.sample(method.grid.nodes)
-        beside = _beside(phi.reshape(grid.shape)).ravel() | (np.abs(phi) < 2 * grid.cell_size)
-        return float(np.abs(lengths(difference_gradient(grid, phi, order=2)[beside]) - 1).max(initial=0.0))
+        near = np.flatnonzero(_beside(phi.reshape(grid.shape)).ravel() | (np.abs(phi) < 3 * grid.cell_size))
+        rates = flow.velocity_gradient(grid.centres(near), t + dt / 2)
+        self._strain += dt * float(np.abs(rates + rates.swapaxes(1, 2)).max(initial=0.0)) / 2
+        slopes = lengths(difference_gradient(grid, phi, order=2)[near[np.abs(phi[near]) < 2 * grid.cell_size]])
+        return min(float(np.abs(slopes - 1).max(initial=0.0)), self._strain)
 
     def apply(self, method: Method) -> None:
         assert isinstance(method, GridMethod)
@@ -57,6 +61,7 @@ class GridRedistancer(Redistancer):
             return result
 
         method.reset(distance, gradient)
+        self._strain = 0.0
         self.counters["redistancings"] += 1
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from annotated_types import Ge
 from scipy.spatial import cKDTree
 
-from lsbench.core import Array, Grid, Jet, Method
+from lsbench.core import Array, Flow, Grid, Jet, Method
 from lsbench.core.grid import corner_views, dilate, lengths, unit_vectors
 from lsbench.core.params import Count, Positive
 from lsbench.core.redistancer import Redistancer
@@ -106,7 +106,7 @@ class ParticleNewton(Redistancer):
         super().__init__(every, tolerance)
         self.largest_shift, self.topology = largest_shift, topology
 
-    def distortion(self, method: Method) -> float:
+    def distortion(self, method: Method, flow: Flow, t: float, dt: float) -> float:
         assert isinstance(method, PFMLS)
         particles = method.cloud.particles
         slopes = lengths(particles.g.T)[np.abs(particles.phi) < method.grid.cell_size / 2]

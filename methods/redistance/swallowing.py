@@ -10,6 +10,7 @@ from functools import partial
 import numpy as np
 
 from lsbench.core import Array, Jet
+from lsbench.core.grid import unit_vectors
 from lsbench.kernels.front import REACH, Front, find_front
 from lsbench.kernels.projection import project
 from lsbench.methods.hermite import HERMITE, difference_gradient
@@ -42,7 +43,7 @@ def _seeds(method: PFMLS, state: Array, points: Array) -> Particles:
     (phi,), (gradient,) = HERMITE.sample_with_gradient(grid, state, points)
     ahead = np.stack([HERMITE.sample_with_gradient(grid, state, points + e)[1][0] for e in step * np.eye(grid.dim)])
     hessian = (ahead - gradient) / step
-    return Particles.at(points, Jet(phi, gradient.T, ((hessian + hessian.swapaxes(0, 1)) / 2).T))
+    return Particles.at(points, Jet(phi, unit_vectors(gradient.T), ((hessian + hessian.swapaxes(0, 1)) / 2).T))
 
 
 def reseed_from_nodes(method: PFMLS) -> None:

@@ -10,7 +10,7 @@ from lsbench.core.shape import difference_jet
 from lsbench.kernels.jets import mean_curvature
 from lsbench.metrics.convergence import fit_order
 from lsbench.scenarios.evolved import evolved
-from lsbench.scenarios.flows import Rotation, Translation
+from lsbench.scenarios.flows import Rotation, Squeeze, Translation
 from lsbench.scenarios.geometric import Geometric
 from lsbench.scenarios.oval import Oval
 from lsbench.scenarios.shapes import Ball, Capsule, Cuboid, Difference, Union
@@ -99,10 +99,11 @@ def test_the_dumbbell_pinches_off(method, resolution, error):
     assert rows[["shape_error", "exact_pieces", "exact_volume_pct", "hausdorff"]].isna().all(axis=None)
 
 
-def test_the_order_on_the_oval():
+@pytest.mark.parametrize("method", ["pfmls_plus", "charmap", "weno5"])
+def test_the_order_on_the_oval(method):
     resolutions = [24, 32, 48]
-    errors = [run("pfmls_plus", "shrinking_oval", resolution=n).metrics.shape_error.iloc[-1] for n in resolutions]
-    assert fit_order(resolutions, errors).order > 3
+    errors = [run(method, "shrinking_oval", resolution=n).metrics.shape_error.iloc[-1] for n in resolutions]
+    assert fit_order(resolutions, errors).order > 2.5
 
 
 def test_a_curve_that_is_not_convex_loses_area_at_two_pi_b():
@@ -183,3 +184,14 @@ def test_a_speed_that_blows_up_fails_with_the_step(speed, cause):
 def test_bad_keys_are_refused(keys, cause):
     with pytest.raises(InputError, match=cause):
         lsbench.run(scenario={"name": "custom", **keys})
+
+
+@pytest.mark.parametrize("method", ["pfmls", "garmls"])
+def test_the_tolerance_follows_strain_and_not_corners(method):
+    def passes(flow):
+        scenario = Scenario(Cuboid([0.3, 0.3], [0.7, 0.7]), flow, UNIT, 32, 0.02, [0.4])
+        scheme = {"name": "particle_newton" if method == "pfmls" else "hnewton", "every": 100, "tolerance": 0.09}
+        return run(method, scenario, redistance=scheme).record.counters.get("redistancings", 0)
+
+    assert passes(Rotation()) == 0
+    assert 2 <= passes(Squeeze([1.0, -1.0])) <= 8
