@@ -28,7 +28,7 @@ commands (each has --help):
 
 keys:
   method, scenario      what to run (pfmls on zalesak)
-  redistance            a redistancing scheme (none); redistance.every is in steps
+  redistance            a redistancing scheme (auto); redistance.every is in steps
   method.KEY, ...       a parameter of the method or scenario; --cfg job shows them
   study                 a ready-made sweep, which other keys narrow
   resolution            cells on the box's longest side

@@ -126,7 +126,8 @@ class ScalarFormula:
             used = graph.needed([graph.parse(text)])
         except InputError as error:
             raise InputError(f"{key}: in {text.strip()[:80]}: {error}") from None
-        self.dim = 3 if any(graph.nodes[index].op == Op.Z for index in used) else None
+        variables = {graph.nodes[index].op for index in used} & {Op.X, Op.Y, Op.Z, Op.T}
+        self.dim, self.is_constant = 3 if Op.Z in variables else None, not variables
         self._flows = {dim: FormulaFlow({"u": text}, dim) for dim in range(self.dim or 2, 4)}
 
     def __call__(self, points: Array, t: float) -> Array:

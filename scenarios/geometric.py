@@ -30,6 +30,16 @@ _MOMENTS = np.array([0.0, 0.3, 0.62, 1.0])
 """Where in an interval the speed is looked at. Uneven, so that a periodic one is not zero at them all."""
 
 
+def _read(text: str) -> float | Speed:
+    """A formula such as 1/3 is a number, which may have an exact solution."""
+    formula = ScalarFormula(text, "speed")
+    if not formula.is_constant:
+        return formula
+    if not math.isfinite(value := float(formula(np.zeros((1, 2)), 0.0)[0])):
+        raise InputError(f"speed: {text.strip()[:80]} is not finite")
+    return value
+
+
 class Geometric(Motion):
     """Each node of a band takes the velocity of its closest point on the front, half a step ahead.
 
@@ -42,7 +52,7 @@ class Geometric(Motion):
     ) -> None:
         if not 0 <= curvature < math.inf:
             raise InputError(f"curvature must be 0 or more, not {curvature}: a negative one makes any ripple explode")
-        self.speed = ScalarFormula(speed, "speed") if isinstance(speed, str) else speed
+        self.speed = _read(speed) if isinstance(speed, str) else speed
         self.curvature, self.carrier = curvature, flow
         self.dim = self.speed.dim if isinstance(self.speed, ScalarFormula) else None
         if flow is not None and flow.dim is not None:

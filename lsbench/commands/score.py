@@ -19,7 +19,8 @@ from lsbench.core import InputError, Scenario
 from lsbench.core.errors import unknown
 from lsbench.engine.measuring import Meter
 from lsbench.engine.produce import publish
-from lsbench.engine.runner import Outcome, new_record, preflight
+from lsbench.engine.resources import check_memory
+from lsbench.engine.runner import Outcome, new_record
 from lsbench.engine.setup import Setup
 from lsbench.kernels.level_sets import Inside
 from lsbench.scenarios.readers.arrays import read_samples
@@ -118,7 +119,7 @@ def main(arguments: Namespace) -> int:
         setup = setup_for(**keys)
     steps = [setup.schedule.step_at(time) for time in times]
     setup = setup_for(**keys, steps=max(steps))
-    preflight(setup)
+    check_memory(setup.method, setup.scenario, setup.grid, setup.settings.measure)
     store = Store(writable_folder(setup.settings.output_dir))
 
     method = {"name": options.label, "scored_steps": sorted(steps)}

@@ -5,6 +5,7 @@ from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
+from scipy.ndimage import label
 
 from lsbench.config.schema import Measure
 from lsbench.core import Array, Field, Grid, InputError, Scenario
@@ -115,6 +116,11 @@ class Meter:
 
     def volume(self, field: Field) -> float:
         return volume(find_region(field, self._centred))
+
+    def unseen_pieces(self) -> int:
+        """How many more pieces the initial interface has than the signs at the nodes show."""
+        inside = self.grid.sample(self.scenario.shape.phi) < 0
+        return max(pieces(self.reference(0.0).surface) - (label(inside)[1] + label(~inside)[1] - 1), 0)
 
     def interface(self, field: Field) -> Surface:
         """The interface for a picture: cheaper than the one that `checkpoint` scores."""

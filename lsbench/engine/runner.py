@@ -64,8 +64,11 @@ def new_record(setup: Setup) -> Record:
 
 
 def preflight(setup: Setup) -> None:
-    """Refuse a run that cannot fit, before anything is allocated."""
+    """Refuse a run that cannot fit or has nothing to show, before anything is allocated."""
     check_memory(setup.method, setup.scenario, setup.grid, setup.settings.measure)
+    motion, end = setup.scenario.motion, setup.schedule.time(setup.schedule.steps)
+    if motion and end and setup.shows_the_solution and motion.solution(setup.grid, setup.scenario.shape, end) is None:
+        raise InputError(f"method=exact: no exact solution is known for scenario={setup.settings.scenario['name']}")
 
 
 def deadline(seconds: float | None) -> Observer:
@@ -112,6 +115,10 @@ class _Run:
             self.outcome.record.notes.append(
                 f"the grid does not resolve the shape: {self.setup.settings.method['name']} starts with {share:.3g}% "
                 f"of its volume, on cells of {self.setup.grid.cell_size:.3g}; raise resolution"
+            )
+        if step == 0 and self.motion and (unseen := self.meter.unseen_pieces()):
+            self.outcome.record.notes.append(
+                f"no node sees {unseen} of the shape's pieces, so the motion cannot move them; raise resolution"
             )
         if step in schedule.checkpoints and step:
             row = self.outcome.record.checkpoints[-1]

@@ -9,7 +9,6 @@ from lsbench.config.job import Job
 from lsbench.core import InputError, Method
 from lsbench.core.errors import unknown
 from lsbench.core.redistancer import Redistancer
-from lsbench.methods.redistance.auto import suited_scheme
 
 _TIMING = ("every", "tolerance")
 
@@ -19,7 +18,11 @@ def chosen_scheme(job: Job, method: Method, shocks: bool | None) -> dict[str, An
     node = job.settings.redistance
     if node["name"] != "auto":
         return node
-    chosen = {"name": "none"} if shocks is None else suited_scheme(method, shocks)
+    chosen: dict[str, Any] = {"name": "none"}
+    if shocks is not None:
+        from lsbench.methods.redistance.auto import suited_scheme  # which loads every family of methods
+
+        chosen = suited_scheme(method, shocks)
     return chosen | {key: value for key, value in node.items() if key not in RESERVED}
 
 

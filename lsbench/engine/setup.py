@@ -12,7 +12,6 @@ from lsbench.config.schema import GROUPS
 from lsbench.core import Grid, InputError, Method, Scenario
 from lsbench.engine.schedule import Schedule
 from lsbench.engine.schemes import build_redistancer, chosen_scheme
-from lsbench.methods.exact import Exact
 from lsbench.system.sources import DRIVERS, digest, used_code
 
 _NOT_IN_IDENTITY = {"output_dir", "timeout", "force", "dry_run", "save"}
@@ -40,10 +39,13 @@ class Setup:
         dt = settings.dt or self.scenario.dt or self._default_dt()
         self.schedule = Schedule(times, dt, settings.steps)
         self.scenario.driver.check_times(self.schedule.time(self.schedule.steps))
-        if motion and isinstance(self.method, Exact):
-            self.method.motion = motion
-            if motion.solution(self.grid, self.scenario.shape, self.schedule.time(self.schedule.steps)) is None:
-                raise InputError(f"method=exact: no exact solution is known for scenario={settings.scenario['name']}")
+        if motion and self.shows_the_solution:
+            self.method.motion = motion  # type: ignore[attr-defined]
+
+    @property
+    def shows_the_solution(self) -> bool:
+        """Whether the method is ``exact``. Importing that would load it into every run."""
+        return type(self.method).__module__ == "lsbench.methods.exact"
 
     def _default_dt(self) -> float:
         assert self.scenario.motion is not None

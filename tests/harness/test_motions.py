@@ -11,7 +11,7 @@ import lsbench
 from lsbench.config.catalog import options
 from lsbench.core import InputError, RunError
 from lsbench.scenarios.flows import Translation
-from lsbench.scenarios.shapes import Ball
+from lsbench.scenarios.shapes import Ball, Union
 
 QUICK = "save.pictures=false measure.history=1"
 
@@ -111,3 +111,29 @@ def test_exact_says_when_it_has_nothing_to_show(cli):
     code, _, err = cli("method=exact scenario=dumbbell resolution=24")
     assert code == 2
     assert "no exact solution" in err
+
+
+def test_a_sweep_goes_on_past_it_and_score_needs_none(cli):
+    assert cli(f"-m method=exact,linear scenario=dumbbell resolution=24 steps=1 {QUICK}").code == 1
+    x, y, z = np.meshgrid(*lsbench.Grid((-1, -0.4, -0.4), 0.05, (40, 16, 16)).axes, indexing="ij")
+    np.save("phi.npy", np.sqrt((np.abs(x) - 0.4) ** 2 + y**2 + z**2) - 0.2)
+    assert cli(f"score phi.npy scenario=dumbbell time=0.025 {QUICK}").code == 0
+    rows = pd.read_csv("outputs/results.csv").set_index("method")
+    assert list(rows.status[["exact", "linear", "phi"]]) == ["failed", "ok", "ok"]
+    assert rows.pieces["phi"] == 2
+
+
+def test_a_nucleus_between_the_nodes_gets_a_warning():
+    shape = Union([Ball([0.3, 0.3], 0.2), Ball([0.75, 0.75], 0.02)])
+    with pytest.warns(lsbench.InputWarning, match="no node sees 1 of"):
+        lsbench.run(method="cubic", scenario={"name": "custom", "shape": shape, "speed": 1}, resolution=16, steps=1)
+
+
+def test_a_files_shape_grows_by_a_constant_formula_with_an_exact_solution(cli):
+    """An L of area 0.12 gains its perimeter times d, five quarter circles, and loses a square in its inner corner."""
+    Path("l.csv").write_text("0.3,0.3\n0.7,0.3\n0.7,0.5\n0.5,0.5\n0.5,0.7\n0.3,0.7\n")
+    keys = "scenario.shape=l.csv scenario.fit=false scenario.flow=null scenario.speed=1/10 scenario.checkpoints=[1]"
+    assert cli(f"method=garmls scenario=custom {keys} resolution=64 {QUICK}").code == 0
+    row = pd.read_csv("outputs/results.csv").iloc[0]
+    assert row.exact_volume_pct == pytest.approx(100 * (1 + (0.16 + 1.25 * np.pi * 0.01 - 0.01) / 0.12), rel=1e-3)
+    assert row.shape_error < 0.05

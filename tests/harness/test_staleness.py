@@ -95,7 +95,9 @@ def test_a_run_lists_all_the_numerical_code_that_it_loads(tmp_path):
         "; print(json.dumps([name for name in sys.modules if name not in r.record.provenance['sources']]))"
     )
     unlisted = json.loads(subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path))
-    packages = {f"lsbench.{name}" for name in ("compiler", "kernels", "methods", "metrics", "scenarios")}
+    packages = {
+        f"lsbench.{name}" for name in ("compiler", "kernels", "methods", "methods.pfmls", "metrics", "scenarios")
+    }
     packages.add("lsbench.core.redistancer")  # the set-up checks for one
     assert set(unlisted) & set(sources.numerical_modules()) <= packages
 
