@@ -108,7 +108,7 @@ class BandFlow(CompiledFlow):
 
     def __init__(self, grid: Grid, nodes: Array, velocity: Array) -> None:
         """``velocity`` is ``(m, dim)``, at the m ``nodes`` (flat indices)."""
-        parameters = np.zeros(_HEAD + 4 * grid.size)  # the system maps only the pages that are written to
+        parameters = np.zeros(_HEAD + 4 * grid.size)
         parameters[:2] = grid.dim, grid.cell_size
         parameters[_ORIGIN : _ORIGIN + grid.dim], parameters[_SHAPE : _SHAPE + grid.dim] = grid.origin, grid.shape
         _fit(grid.frame, nodes, np.array(velocity, order="C"), parameters[_HEAD:].reshape(-1, 4))

@@ -105,7 +105,7 @@ def find_front(grid: Grid, phi: Array, candidates: Array | None = None, reach: f
         candidates = np.unique(np.concatenate(changes))
     seeds = np.empty((grid.dim * len(candidates), grid.dim))
     seeds = seeds[: _crossings(grid.frame, phi, candidates, seeds)]
-    owner = np.zeros(grid.size, np.int32)  # the system maps only the pages that are written to
+    owner = np.zeros(grid.size, np.int32)
     _stamp(grid.shape[0], grid.frame, seeds, reach, np.zeros(grid.size), owner)
     nodes = np.flatnonzero(owner > 0)
     return _measured(grid, phi, nodes, grid.origin + (seeds[owner[nodes] - 1] + 0.5) * grid.cell_size)
