@@ -29,8 +29,9 @@ def _name(record: Record) -> str:
 
 
 def _errors(row: dict[str, Any]) -> dict[str, float]:
-    if row["shape_error"] is None:  # no exact solution
-        return {}
+    """Without an exact solution: what can still change, though not for better or worse."""
+    if row["shape_error"] is None:
+        return {key: row[key] for key in _UNJUDGED}
     errors = {
         "volume_vs_exact": abs(row["volume_pct"] - row["exact_volume_pct"]) / 100,
         "shape_error": row["shape_error"],
@@ -38,11 +39,6 @@ def _errors(row: dict[str, Any]) -> dict[str, float]:
     errors["hausdorff"] = math.inf if row["hausdorff"] is None else row["hausdorff"]
     errors |= {"wrong_pieces": abs(row["pieces"] - row["exact_pieces"])} if "pieces" in row else {}
     return errors | ({"phi_error": row["phi_error"]} if "phi_error" in row else {})
-
-
-def _figures(row: dict[str, Any]) -> dict[str, float]:
-    """The errors; or where there is no exact solution, what can still change, though not for better or worse."""
-    return _errors(row) or {key: row[key] for key in _UNJUDGED}
 
 
 def _read(folder: str) -> tuple[Rows, dict[str, str], dict[str, str], list[str]]:
@@ -57,7 +53,7 @@ def _read(folder: str) -> tuple[Rows, dict[str, str], dict[str, str], list[str]]
     for record in sorted((run.record for run in runs), key=lambda record: record.provenance.get("started", "")):
         if record.status != "ok":
             failed[_name(record)] = record.error
-        own = {f"{_name(record)}, step {row['step']}": _figures(row) for row in record.checkpoints}
+        own = {f"{_name(record)}, step {row['step']}": _errors(row) for row in record.checkpoints}
         rows |= own
         problems |= dict.fromkeys([_name(record), *own], record.scenario_hash)
     for message in damaged:
