@@ -4,3 +4,4 @@ every: 12
 tolerance: null  # redistance sooner if |grad phi| is off by this much
 largest_shift: 0.001  # the most cells that the grid may move the interface by; null is the paper's blend
 topology: particles  # or grid: what no node is inside of goes, so that fronts can merge
+keep_kinks: false  # with topology=grid: the particles keep the shape of thin sheets and corners

@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter
+from collections.abc import Callable
 from typing import Annotated, Literal
 
 import numpy as np
@@ -9,7 +10,7 @@ from annotated_types import Ge
 from scipy.spatial import cKDTree
 
 from lsbench.core import Array, Flow, Grid, Jet, Method
-from lsbench.core.grid import corner_views, dilate, lengths, unit_vectors
+from lsbench.core.grid import dilate, lengths, unit_vectors
 from lsbench.core.params import Count, Positive
 from lsbench.core.redistancer import Redistancer
 from lsbench.kernels.projection import Projection, project
@@ -20,7 +21,7 @@ from lsbench.methods.pfmls.particles import Particles
 from lsbench.methods.pfmls.resampling import refresh_hessians
 from lsbench.methods.redistance.fast_marching import fast_march
 from lsbench.methods.redistance.relaxation import relax
-from lsbench.methods.redistance.swallowing import reseed_from_nodes
+from lsbench.methods.redistance.swallowing import reseed_from_nodes, smooth_cells
 from lsbench.methods.seeding import sites
 
 BLEND_WITHIN, GRID_ABOVE, PARTICLE_BELOW = 0.25, 0.9, 0.7
@@ -34,9 +35,6 @@ _THINNEST = 0.04
 """In cells: the thinnest sheet that survives."""
 
 _FEWEST_FEET = 4
-
-_SMOOTH_CELL = 0.97
-"""A cell whose corners' normals average to less than this length holds a medial axis or a sub-cell feature."""
 
 
 class _Interface:
@@ -94,7 +92,10 @@ class _Interface:
 
 
 class ParticleNewton(Redistancer):
-    """``largest_shift`` is in cells, and None is the paper's blend. ``topology`` says who decides what exists."""
+    """``largest_shift`` is in cells, and None is the paper's blend. ``topology`` says who decides what exists.
+
+    Where that is the grid, ``keep_kinks`` still leaves the shape of a thin sheet or a corner to the particles.
+    """
 
     def __init__(
         self,
@@ -102,9 +103,10 @@ class ParticleNewton(Redistancer):
         tolerance: Positive | None = None,
         largest_shift: Annotated[float, Ge(0)] | None = LARGEST_SHIFT,
         topology: Literal["particles", "grid"] = "particles",
+        keep_kinks: bool = False,
     ) -> None:
         super().__init__(every, tolerance)
-        self.largest_shift, self.topology = largest_shift, topology
+        self.largest_shift, self.topology, self.keep_kinks = largest_shift, topology, keep_kinks
 
     def distortion(self, method: Method, flow: Flow, t: float, dt: float) -> float:
         assert isinstance(method, PFMLS)
@@ -119,19 +121,17 @@ class ParticleNewton(Redistancer):
         assert isinstance(method, PFMLS)
         self.counters["redistancings"] += 1
         if self.topology == "grid":
-            return reseed_from_nodes(method)
+            return reseed_from_nodes(method, self.keep_kinks)
         interface = _Interface(method, self.counters)
         if not len(interface.feet):
             return
         grid = method.grid
         distance, gradient = _redistance_nodes(method, interface)
         state = HERMITE.store(grid, distance[None], lambda: gradient.T[None])
-        # Zeros, so that the half cell along a wall is never smooth: the nodes cannot see a sheet that lies in it.
-        normals = [np.pad(component.reshape(grid.shape), 1) for component in gradient.T]
-        smooth = sum(sum(corner_views(component)) ** 2 for component in normals) > (_SMOOTH_CELL * 2**grid.dim) ** 2
+        smooth = smooth_cells(grid, gradient)
         cells = np.flatnonzero(np.abs(distance) < method.half_width + math.sqrt(grid.dim) / 2 * grid.cell_size)
         gate = np.inf if self.largest_shift is None else self.largest_shift * grid.cell_size
-        groups = [_reseed(interface, state, np.asarray(smooth), gate, x) for x in sites(grid, cells, method.offsets)]
+        groups = [_reseed(interface, state, smooth, gate, x) for x in sites(grid, cells, method.offsets)]
         method.adopt(Particles.join(groups))
         method.background = method.clipped(distance)
         _fit_curvature(method)
@@ -167,14 +167,16 @@ def _with_mirror_images(grid: Grid, points: Array, within: float) -> Array:
     return points
 
 
-def _reseed(interface: _Interface, state: Array, smooth: Array, gate: float, points: Array) -> Particles:
+def _reseed(
+    interface: _Interface, state: Array, smooth: Callable[[Array], Array], gate: float, points: Array
+) -> Particles:
     """Stage 4: new particles at those of these sites that are in the band."""
     method, grid, h = interface.method, interface.method.grid, interface.h
     points = _with_mirror_images(grid, points, h / method.particles_per_axis)
     values, gradients = HERMITE.sample_with_gradient(grid, state, points)
     in_band = np.abs(values[0]) < method.half_width
     points, phi, g = points[in_band], values[0][in_band], gradients[0].T[in_band]
-    resolved = smooth[tuple(np.floor((points - grid.origin) / h + 0.5).astype(int).T)]
+    resolved = smooth(points)
 
     # The particles have their say at the interface, and wherever the grid cannot resolve the distance.
     asked = np.flatnonzero((np.abs(phi) < BLEND_WITHIN * h) | ~resolved)
