@@ -21,6 +21,7 @@ if TYPE_CHECKING:
         Scenario,
         Shape,
     )
+    from lsbench.core.fluid_motion import FluidMotion
     from lsbench.methods.redistance.arrays import redistance
     from lsbench.tracker import Tracker
 
@@ -28,6 +29,7 @@ __version__ = "0.1.0"
 
 __all__ = [
     "Flow",
+    "FluidMotion",
     "Grid",
     "InputError",
     "InputWarning",
@@ -44,6 +46,7 @@ __all__ = [
 ]
 
 _HOMES = {
+    "FluidMotion": "lsbench.core.fluid_motion",
     "Result": "lsbench.api",
     "run": "lsbench.api",
     "Tracker": "lsbench.tracker",

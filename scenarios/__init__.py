@@ -5,6 +5,7 @@ KINDS = {
     "box": "lsbench.scenarios.shapes.Cuboid",
     "capsule": "lsbench.scenarios.shapes.Capsule",
     "oval": "lsbench.scenarios.oval.Oval",
+    "wave": "lsbench.scenarios.wave.Wave",
     "union": "lsbench.scenarios.shapes.Union",
     "intersection": "lsbench.scenarios.shapes.Intersection",
     "difference": "lsbench.scenarios.shapes.Difference",

@@ -1,0 +1,1 @@
+"""Two incompressible fluids, whose flow moves the interface between them."""
