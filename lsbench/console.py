@@ -19,6 +19,7 @@ _SUMMARY = {
     "exact_pieces": "d",
     "step_ms": ".3g",
 }
+_IN_FLUID = {"motion_ms": ".3g", "centroid": ".5g", "circularity": ".4f", "reference_error": ".2e"}
 
 
 def say(text: str = "") -> None:
@@ -36,11 +37,11 @@ def print_table(rows: Sequence[Sequence[str]], align: Callable[[str, int], str] 
 
 
 def print_checkpoints(record: Record) -> None:
-    cells = [
-        ["-" if row.get(k) is None else format(row[k], spec) for k, spec in _SUMMARY.items()]
-        for row in record.checkpoints
-    ]
-    print_table([list(_SUMMARY), *cells])
+    rows, shown = record.checkpoints, _SUMMARY
+    if record.in_fluid:
+        shown = {k: spec for k, spec in (_SUMMARY | _IN_FLUID).items() if any(row.get(k) is not None for row in rows)}
+    cells = [["-" if row.get(k) is None else format(row[k], spec) for k, spec in shown.items()] for row in rows]
+    print_table([list(shown), *cells])
 
 
 @contextmanager

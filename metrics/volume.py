@@ -9,7 +9,7 @@ from lsbench.metrics.marching import march
 from lsbench.metrics.region import Region
 
 
-def _wet_cells(region: Region) -> Iterator[tuple[list[Array], Array]]:
+def wet_cells(region: Region) -> Iterator[tuple[list[Array], Array]]:
     """Wet lattice cells in batches: their index along each axis, and the volume inside each."""
     lattice = region.lattice
     widths = [np.diff(axis) for axis in lattice.axes]
@@ -24,7 +24,7 @@ def _wet_cells(region: Region) -> Iterator[tuple[list[Array], Array]]:
 
 
 def volume(region: Region) -> float:
-    return float(sum(volumes.sum() for _, volumes in _wet_cells(region)))
+    return float(sum(volumes.sum() for _, volumes in wet_cells(region)))
 
 
 def cell_volumes(region: Region) -> Array:
@@ -33,6 +33,6 @@ def cell_volumes(region: Region) -> Array:
     grid = lattice.grid
     offsets = [lattice.owners(a, (x[1:] + x[:-1]) / 2) * grid.frame.strides[a] for a, x in enumerate(lattice.axes)]
     total = np.zeros(grid.size)
-    for index, volumes in _wet_cells(region):
+    for index, volumes in wet_cells(region):
         np.add.at(total, sum(offset[i] for offset, i in zip(offsets, index, strict=True)), volumes)
     return total.reshape(grid.shape)

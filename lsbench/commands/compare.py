@@ -30,9 +30,10 @@ def _name(record: Record) -> str:
 
 def _errors(row: dict[str, Any]) -> dict[str, float]:
     """Without an exact solution: what can still change, though not for better or worse."""
+    errors = {} if row.get("reference_error") is None else {"reference_error": row["reference_error"]}
     if row["shape_error"] is None:
-        return {key: row[key] for key in _UNJUDGED}
-    errors = {
+        return errors | {key: row[key] for key in _UNJUDGED}
+    errors |= {
         "volume_vs_exact": abs(row["volume_pct"] - row["exact_volume_pct"]) / 100,
         "shape_error": row["shape_error"],
     }

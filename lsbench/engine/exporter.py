@@ -7,7 +7,7 @@ import numpy as np
 
 from lsbench.engine.measuring import Meter
 from lsbench.engine.setup import Setup
-from lsbench.storage.export import write_ply, write_vti
+from lsbench.storage.export import write_fields, write_ply, write_vti
 
 FRAMES = {2: 50, 3: 25}
 
@@ -40,6 +40,11 @@ class Exporter:
         )
         write_vti(self.folder / f"phi_{step}.vti", phi, fine)
         write_ply(self.folder / f"interface_{step}.ply", meter.interface(method))
+        if meter.fluid and (fields := meter.fluid.fields()):
+            grid, t = self.setup.grid, self.setup.schedule.time(step)
+            arrays: dict[str, Any] = {**fields, "origin": grid.origin, "cell_size": grid.cell_size, "time": t}
+            np.savez_compressed(self.folder / f"flow_{step}.npz", **arrays)
+            write_fields(self.folder / f"flow_{step}.vti", fields, grid)
 
     def _add_frame(self, step: int, meter: Meter) -> None:
         from lsbench.report.pictures import animation_frame

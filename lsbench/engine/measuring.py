@@ -9,9 +9,11 @@ from scipy.ndimage import label
 
 from lsbench.config.schema import Measure
 from lsbench.core import Array, Field, Grid, InputError, Scenario
+from lsbench.core.fluid_motion import FluidMotion
 from lsbench.core.grid import spell_point
 from lsbench.kernels.exact import ExactSolution
 from lsbench.kernels.surface import Surface
+from lsbench.metrics.body import roughness
 from lsbench.metrics.lattice import Lattice
 from lsbench.metrics.marching import interface
 from lsbench.metrics.quality import band_samples, quality
@@ -102,6 +104,8 @@ class Meter:
 
     def __init__(self, scenario: Scenario, grid: Grid, measure: Measure) -> None:
         self.scenario, self.grid, self.measure = scenario, grid, measure
+        self.fluid: FluidMotion | None = None
+        """The run's flow solver, once it has started."""
         self._centred = Lattice.centred(grid, measure.refine)
         self.initial_volume = self.reference(0.0).volume
         if self.initial_volume <= 0:
@@ -114,8 +118,11 @@ class Meter:
             kept[t] = reference
         return reference
 
+    def region(self, field: Field) -> Region:
+        return find_region(field, self._centred)
+
     def volume(self, field: Field) -> float:
-        return volume(find_region(field, self._centred))
+        return volume(self.region(field))
 
     def unseen_pieces(self) -> int:
         """How many more pieces the initial interface has than the signs at the nodes show."""
@@ -124,7 +131,7 @@ class Meter:
 
     def interface(self, field: Field) -> Surface:
         """The interface for a picture: cheaper than the one that `checkpoint` scores."""
-        return interface(find_region(field, self._centred))
+        return interface(self.region(field))
 
     def checkpoint(
         self, field: Field, reference: Reference, measured: float, first: float | None
@@ -149,6 +156,8 @@ class Meter:
             "returned": reference.returned,
             **quality(field, surface, reference.solution, reference.surface, self.grid)._asdict(),
         }
+        if self.fluid:
+            row["roughness"] = roughness(field, surface, self.grid.cell_size)
         if self.measure.field_samples and reference.known and len(reference.band[0]):
             points, phi = reference.band
             row["phi_error"] = float(np.abs(checked_sample(field, points) - phi).mean())

@@ -2,18 +2,23 @@
 
 import copy
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from lsbench.core import Field, InputError, RunError
 from lsbench.core.errors import describe
+from lsbench.core.fluid_motion import FluidMotion
+from lsbench.core.grid import spell_point
 from lsbench.engine.measuring import Meter
+from lsbench.engine.observing import INTERVALS, FluidLog
 from lsbench.engine.resources import PeakMemory, Stopwatch, check_memory
 from lsbench.engine.setup import Setup
 from lsbench.engine.stepping import Stepper
 from lsbench.kernels.surface import Surface
+from lsbench.metrics.region import Region
+from lsbench.metrics.volume import volume as volume_of
 from lsbench.storage.provenance import provenance
 from lsbench.storage.record import Record
 
@@ -32,9 +37,10 @@ class Outcome:
     surfaces: dict[int, tuple[Surface, Surface]] = field(default_factory=dict)
     """The computed and the exact interface at each checkpoint."""
 
-    def measure(self, meter: Meter, level_set: Field, step: int, t: float, checkpoint: bool) -> None:
-        """Add a point to the volume history and, at a checkpoint, a row of metrics."""
-        record, volume = self.record, meter.volume(level_set)
+    def measure(self, meter: Meter, level_set: Field, step: int, t: float, checkpoint: bool) -> Region:
+        """Add a point to the volume history and, at a checkpoint, a row of metrics. Gives the region measured."""
+        record, region = self.record, meter.region(level_set)
+        volume = volume_of(region)
         record.history.append(
             {"step": step, "time": t, "volume": volume, "volume_pct": 100 * volume / meter.initial_volume}
         )
@@ -45,6 +51,7 @@ class Outcome:
             self.surfaces[step] = surface, reference.surface
             if error := reference.doubt:
                 record.notes.append(f"the exact solution at step {step} is good only to {error:.0e} of the box")
+        return region
 
 
 def new_record(setup: Setup) -> Record:
@@ -90,7 +97,9 @@ class _Run:
         self.motion = copy.copy(setup.scenario.motion)
         with self.measuring.running():
             self.meter = Meter(setup.scenario, setup.grid, setup.settings.measure)
-        intervals = setup.settings.measure.history or DEFAULT_HISTORY[setup.grid.dim]
+        self.log: FluidLog | None = None
+        defaults = INTERVALS if isinstance(self.motion, FluidMotion) else DEFAULT_HISTORY
+        intervals = setup.settings.measure.history or defaults[setup.grid.dim]
         self.measured_steps = setup.schedule.spread(intervals) | set(setup.schedule.checkpoints)
 
     def advance(self, step: int) -> None:
@@ -101,6 +110,8 @@ class _Run:
             method.start(setup.grid, setup.scenario.shape, np.random.default_rng(setup.settings.seed))
             if self.motion:
                 self.motion.start(setup.grid, method.sample)
+            if isinstance(self.motion, FluidMotion):
+                self.meter.fluid, self.log = self.motion, FluidLog(self.motion, setup.scenario.shape, setup.schedule)
         elif self.motion:
             self.stepper.follow(self.motion, setup.grid, t, end)
         elif setup.scenario.flow is not None:
@@ -108,22 +119,35 @@ class _Run:
         if not method.is_finite():
             raise RunError("its state is NaN or infinite")
 
+    def _first_notes(self) -> Iterator[str]:
+        setup, grid = self.setup, self.setup.grid
+        if abs((share := self.outcome.record.history[0]["volume_pct"]) - 100) > UNRESOLVED:
+            yield (
+                f"the grid does not resolve the shape: {setup.settings.method['name']} starts with {share:.3g}% "
+                f"of its volume, on cells of {grid.cell_size:.3g}; raise resolution"
+            )
+        if self.motion and (unseen := self.meter.unseen_pieces()):
+            yield f"no node sees {unseen} of the shape's pieces, so the motion cannot move them; raise resolution"
+        if self.log and not np.allclose(grid.upper, setup.scenario.box[1], 0, 1e-5 * grid.cell_size):
+            yield (
+                f"the box is rounded up to whole cells, which moves its upper walls to {spell_point(grid.upper)}; "
+                "to keep them, choose a resolution that divides every side"
+            )
+
     def measure(self, step: int) -> None:
-        schedule = self.setup.schedule
-        self.outcome.measure(self.meter, self.setup.method, step, schedule.time(step), step in schedule.checkpoints)
-        if step == 0 and abs((share := self.outcome.record.history[0]["volume_pct"]) - 100) > UNRESOLVED:
-            self.outcome.record.notes.append(
-                f"the grid does not resolve the shape: {self.setup.settings.method['name']} starts with {share:.3g}% "
-                f"of its volume, on cells of {self.setup.grid.cell_size:.3g}; raise resolution"
-            )
-        if step == 0 and self.motion and (unseen := self.meter.unseen_pieces()):
-            self.outcome.record.notes.append(
-                f"no node sees {unseen} of the shape's pieces, so the motion cannot move them; raise resolution"
-            )
+        schedule, record, method = self.setup.schedule, self.outcome.record, self.setup.method
+        if self.log and step not in self.measured_steps:
+            if self.log.benchmark:
+                self.log.observe(step, self.meter.region(method))
+            return
+        region = self.outcome.measure(self.meter, method, step, schedule.time(step), step in schedule.checkpoints)
+        record.history[-1] |= self.log.observe(step, region) if self.log else {}
+        record.notes += self._first_notes() if step == 0 else []
         if step in schedule.checkpoints and step:
-            row = self.outcome.record.checkpoints[-1]
+            row = record.checkpoints[-1]
             row["step_ms"] = 1e3 * self.stepper.stepping.seconds / step
             row |= {"motion_ms": 1e3 * self.stepper.steering.seconds / step} if self.motion else {}
+            row |= self.log.verdict() if self.log else {}
 
     def finish(self) -> Outcome:
         record, redistancer = self.outcome.record, self.setup.redistancer
@@ -133,6 +157,9 @@ class _Run:
         counters |= {"stepping_seconds": self.stepper.stepping.seconds, "measuring_seconds": self.measuring.seconds}
         if self.motion:
             counters |= {"motion_seconds": self.stepper.steering.seconds, "motion_steps": self.stepper.substeps}
+        if self.log:
+            counters |= self.log.motion.counters()
+            record.notes += self.log.motion.cautions()
         record.counters = {key: float(value) for key, value in counters.items()}
         record.notes += self.setup.method.cautions()
         if late := self.setup.late_imports():
@@ -147,7 +174,7 @@ def execute(setup: Setup, *observers: Observer) -> Outcome:
         for step in range(setup.schedule.steps + 1):
             try:
                 run.advance(step)
-                if step in run.measured_steps:
+                if step in run.measured_steps or (run.log and step in run.log.steps):
                     with run.measuring.running():
                         run.measure(step)
             except InputError:

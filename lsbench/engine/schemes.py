@@ -13,7 +13,7 @@ from lsbench.core.redistancer import Redistancer
 _TIMING = ("every", "tolerance")
 
 
-def chosen_scheme(job: Job, method: Method, shocks: bool | None) -> dict[str, Any]:
+def chosen_scheme(job: Job, method: Method, shocks: bool | None, in_fluid: bool = False) -> dict[str, Any]:
     """The ``redistance`` node, with ``auto`` decided. ``shocks`` is the motion's, or None in a prescribed flow."""
     node = job.settings.redistance
     if node["name"] != "auto":
@@ -22,7 +22,7 @@ def chosen_scheme(job: Job, method: Method, shocks: bool | None) -> dict[str, An
     if shocks is not None:
         from lsbench.methods.redistance.auto import suited_scheme  # which loads every family of methods
 
-        chosen = suited_scheme(method, shocks)
+        chosen = suited_scheme(method, shocks, in_fluid)
     return chosen | {key: value for key, value in node.items() if key not in RESERVED}
 
 

@@ -10,6 +10,7 @@ from lsbench.config.job import Job, describe_object, hash_of, run_id_of
 from lsbench.config.plugins import late_files
 from lsbench.config.schema import GROUPS
 from lsbench.core import Grid, InputError, Method, Scenario
+from lsbench.core.fluid_motion import FluidMotion
 from lsbench.engine.schedule import Schedule
 from lsbench.engine.schemes import build_redistancer, chosen_scheme
 from lsbench.system.sources import DRIVERS, digest, used_code
@@ -34,7 +35,9 @@ class Setup:
         self.scenario, self._scenario_builder = scenarios[key]
         self.grid: Grid = self.scenario.grid(settings.resolution)
         motion, times = self.scenario.motion, self.scenario.checkpoints
-        self._scheme = chosen_scheme(job, self.method, motion.shocks if motion else None)
+        self._scheme = chosen_scheme(
+            job, self.method, motion.shocks if motion else None, isinstance(motion, FluidMotion)
+        )
         self.redistancer = build_redistancer(job, self.method, self._scheme, self._builder)
         dt = settings.dt or self.scenario.dt or self._default_dt()
         self.schedule = Schedule(times, dt, settings.steps)
@@ -62,6 +65,7 @@ class Setup:
         config["redistance"] = self._scheme
         if self.scenario.motion:
             config["motion"] = {"chose_dt": not (self.settings.dt or self.scenario.dt)}
+            config["motion"] |= {"fluid": True} if isinstance(self.scenario.motion, FluidMotion) else {}
         config |= {"steps": self.schedule.steps, "measure": self.settings.measure.model_dump()}
         for group in GROUPS:
             config[group] = {key: value for key, value in config[group].items() if key != "description"}

@@ -39,6 +39,7 @@ COLUMNS = {
     "pieces": "float64",
     "exact_pieces": "float64",
     "motion_ms": "float64",
+    "reference_error": "float64",
 }
 """New columns go last, so that the others keep their places. A run stored before one existed leaves it empty."""
 
@@ -65,7 +66,7 @@ class Record:
     status: str = "ok"
     error: str = ""
     checkpoints: list[dict[str, Any]] = field(default_factory=list)
-    history: list[dict[str, float]] = field(default_factory=list)
+    history: list[dict[str, Any]] = field(default_factory=list)
     counters: dict[str, float] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     saved: list[str] = field(default_factory=list)
@@ -84,6 +85,16 @@ class Record:
     def dt_follows_resolution(self) -> bool:
         return self.has_motion and bool(self.config["motion"]["chose_dt"])
 
+    @property
+    def in_fluid(self) -> bool:
+        """Whether a flow solver moved the interface."""
+        return self.has_motion and bool(self.config["motion"].get("fluid"))
+
+    @property
+    def changes_volume(self) -> bool:
+        """Whether its motion is meant to."""
+        return self.has_motion and not self.in_fluid
+
     def name(self, group: str) -> str:
         return str(self.config[group]["name"])
 
@@ -98,6 +109,7 @@ class Record:
         numbers = [row.get(name) or 0 for row in self.rows() for name, kind in COLUMNS.items() if kind != "str"]
         numbers += [self.config["steps"], self.config["measure"]["refine"], self.config["measure"]["field_samples"]]
         numbers += [row[key] for row in self.history for key in ("time", "volume_pct")]
+        numbers += [value or 0 for row in self.history for value in row.values()]
         numbers += [row[key] for row in self.checkpoints for key in _ALWAYS_MEASURED]
         numbers += [row[key] or 0 if self.has_motion else row[key] for row in self.checkpoints for key in _COMPARED]
         if not all(isinstance(number, int | float) for number in numbers):
