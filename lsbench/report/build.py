@@ -7,7 +7,7 @@ import zipfile
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 
@@ -16,6 +16,7 @@ from matplotlib.figure import Figure
 
 import lsbench
 from lsbench.report import figures, tables
+from lsbench.report.fluids import two_phase_table
 from lsbench.report.groups import Group, in_order, problems
 from lsbench.report.style import save, styled
 from lsbench.report.table import Table
@@ -51,18 +52,28 @@ def _work_precision(group: Group, prefix: str = "") -> dict[str, Callable[[], Fi
     )
 
 
-def _chapters(runs: Sequence[StoredRun]) -> Iterator[Chapter]:
+def _problem_chapter(tried: Group) -> Chapter:
+    group = replace(tried, runs=[run for run in tried.runs if run.record.status == "ok"])
+    made = [two_phase_table(tried)] if tried.first.in_fluid else []
+    made += [tables.volume_table(group, step) for step in group.steps]
+    drawings: dict[str, Callable[[], Figure]] = {}
+    if group.runs and group.first.in_fluid:
+        drawings[f"motion_{group.name}"] = partial(figures.histories, group)
+    drawings |= {f"gallery_{group.name}_step{step}": partial(figures.gallery, group, step) for step in group.steps[-3:]}
+    if group.runs:
+        drawings |= {f"volume_{group.name}": partial(figures.volume_curves, group), **_work_precision(group)}
+    return Chapter(group.title, len(group.runs), made, drawings)
+
+
+def _chapters(tried: Sequence[StoredRun]) -> Iterator[Chapter]:
+    runs = [run for run in tried if run.record.status == "ok"]
     # Runs that measure phi_error belong to a convergence study, and would only crowd the other chapters.
     ordinary = [run for run in runs if not run.record.config["measure"]["field_samples"]]
     # Under a motion nearly every method is redistanced, so that is no study of its own.
     plain = {run for run in ordinary if run.record.name("redistance") == "none" or run.record.has_motion}
-    for group in problems([run for run in ordinary if run in plain]):
-        drawings = {
-            f"gallery_{group.name}_step{step}": partial(figures.gallery, group, step) for step in group.steps[-3:]
-        }
-        volumes = {f"volume_{group.name}": partial(figures.volume_curves, group)}
-        all_tables = [tables.volume_table(group, step) for step in group.steps]
-        yield Chapter(group.title, len(group.runs), all_tables, {**drawings, **volumes, **_work_precision(group)})
+    # In a fluid, how a method fails is a result.
+    failed = [run for run in tried if run.record.status != "ok" and run.record.in_fluid]
+    yield from map(_problem_chapter, problems([*(run for run in ordinary if run in plain), *failed]))
     for group in problems([run for run in ordinary if run not in plain]):
         drawings = {
             f"redistance_{group.name}_step{step}": partial(figures.gallery, group, step, 4) for step in group.steps[-3:]
@@ -136,7 +147,7 @@ def build_report(root: Path, runs: Sequence[StoredRun], damaged: list[str], reus
     if reuse and previous_key == key and all((root / name).exists() for name in previous):
         return []
 
-    chapters = list(_chapters([run for run in runs if run.record.status == "ok"]))
+    chapters = list(_chapters(runs))
     written = [path for chapter in chapters for table in chapter.tables for path in table.write(root / "tables")]
     warnings: list[str] = []
     for chapter in sorted(chapters, key=lambda chapter: -chapter.runs)[:MOST_ILLUSTRATED]:

@@ -11,7 +11,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter
 
 from lsbench.report.groups import Group, group_by, label, length, series_by_method
-from lsbench.report.pictures import draw_interface, series, verdict
+from lsbench.report.histories import columns_to_draw, draw_history
+from lsbench.report.pictures import Box, draw_interface, series, verdict
 from lsbench.report.style import line_style
 from lsbench.report.tables import convergence_errors
 from lsbench.storage.store import StoredRun
@@ -57,7 +58,10 @@ def _zoom(axes: Axes, runs: list[StoredRun]) -> None:
     """An inset on the methods that end nearest to the exact volume."""
     inset = axes.inset_axes((0.16, 0.02, 0.6, 0.25))
     by_distance = sorted(
-        runs, key=lambda run: max(abs(row["volume_pct"] - row["exact_volume_pct"]) for row in run.record.checkpoints)
+        runs,
+        key=lambda run: max(
+            abs(row["volume_pct"] - (row["exact_volume_pct"] or 100)) for row in run.record.checkpoints
+        ),
     )
     nearest = by_distance[: max(1, len(runs) // 3)]
     for run, style in zip(runs, _styles(runs), strict=True):
@@ -79,12 +83,32 @@ def volume_curves(group: Group) -> Figure:
     runs = group.runs[:MOST_RUNS]
     for run, style in zip(runs, _styles(runs), strict=True):
         axes.plot(*series(run.record.history, "volume_pct"), **style, markevery=3)
-    if not group.first.has_motion:  # which changes the volume by far more than the methods differ
+    if not group.first.changes_volume:  # by far more than the methods differ
         _zoom(axes, runs)
     axes.set(xlabel="time", ylabel="volume, % of initial")
     axes.ticklabel_format(axis="y", useOffset=False)
     _legend(figure, axes)
     return figure
+
+
+def histories(group: Group) -> Figure:
+    columns, runs = columns_to_draw(group.first), group.runs[:MOST_RUNS]
+    figure, panels = _with_legend(group.title, len(columns))
+    for axes, column in zip(panels, columns, strict=True):
+        draw_history(axes, column, [run.record for run in runs], list(_styles(runs)))
+    _legend(figure, panels[0])
+    return figure
+
+
+def _frame(group: Group, step: int) -> Box:
+    """The part of the box to show where no exact interface sets the frame. In a fluid, that around the interfaces."""
+    box = group.first.box
+    found = [vertices for run, _ in group.at(step)[:MOST_RUNS] if len(vertices := run.interface(step)[0])]
+    if not (group.first.in_fluid and found):
+        return box
+    low, high = np.vstack(found).min(axis=0), np.vstack(found).max(axis=0)
+    margin = 0.06 * (high - low).max()
+    return [(low - margin).tolist(), (high + margin).tolist()]
 
 
 def gallery(group: Group, step: int, across: int = 5) -> Figure:
@@ -96,12 +120,14 @@ def gallery(group: Group, step: int, across: int = 5) -> Figure:
     figure = Figure(figsize=(max(2.4 * across, 5.5), height))
     figure.subplots_adjust(left=0.01, right=0.99, bottom=0.01, top=1 - 0.75 / height, wspace=0.04, hspace=0.18)
     exact = shown[0][0].interface(step, exact=True)
+    frame = _frame(group, step)
     figure.suptitle(f"{group.title}: step {step}" + ", exact in grey" * bool(len(exact[0])), y=1 - 0.08 / height)
     for place, (run, row) in enumerate(shown, 1):
         axes = figure.add_subplot(down, across, place)
         colour = line_style(run.record.name("method"))["color"]
-        draw_interface(axes, run.interface(step), exact, run.record.box, colour, pixels=360)
-        axes.set_title(f"{label(run)[:40]}\n{verdict(row)}", fontsize=8)
+        draw_interface(axes, run.interface(step), exact, frame, colour, pixels=360)
+        kept = f", volume {row['volume_pct']:.2f}%" * run.record.in_fluid
+        axes.set_title(f"{label(run)[:40]}\n{verdict(row)}{kept}", fontsize=8)
         axes.set_axis_off()
     return figure
 

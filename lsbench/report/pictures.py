@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 from lsbench.core import Array
+from lsbench.report.histories import columns_to_draw, draw_history
 from lsbench.report.style import BLACK, VERMILION, line_style, save, styled
 from lsbench.storage.store import Mesh, StoredRun
 
@@ -73,7 +74,7 @@ def verdict(row: dict[str, Any]) -> str:
 
 
 def draw_run(run: StoredRun) -> None:
-    """Write ``interface.png`` and ``volume.png`` into the run's folder."""
+    """Write ``interface.png`` and ``volume.png`` into the run's folder, and in a fluid ``motion.png``."""
     record = run.record
     method, rows = record.name("method"), record.checkpoints[-MOST_PANELS:]
     title = f"{method} on {record.name('scenario')}, resolution {record.config['resolution']}"
@@ -95,6 +96,15 @@ def draw_run(run: StoredRun) -> None:
         axes.ticklabel_format(useOffset=False)
         axes.legend(frameon=False)
         save(figure, run.folder / "volume.png")
+
+        if record.in_fluid:
+            columns = columns_to_draw(record)
+            figure = Figure(figsize=(5.6 * len(columns), 3.8), layout="constrained")
+            for axes, column in zip(figure.subplots(1, len(columns), squeeze=False)[0], columns, strict=True):
+                draw_history(axes, column, [record], [line_style(method) | {"label": method}])
+            figure.axes[0].legend(frameon=False)
+            figure.suptitle(title)
+            save(figure, run.folder / "motion.png")
 
 
 def series(rows: Sequence[dict[str, Any]], column: str) -> tuple[list[float], list[float]]:

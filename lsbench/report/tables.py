@@ -40,9 +40,9 @@ def _from_exact(row: Row) -> float:
     return float(abs(row["volume_pct"] - row["exact_volume_pct"]))
 
 
-def _cautions(row: Row, has_motion: bool) -> list[str]:
+def _cautions(row: Row, changes_volume: bool) -> list[str]:
     notes = [RETURNED] if row.get("returned") else []
-    if has_motion:
+    if changes_volume:
         notes.append(f"The motion changes the volume: the exact solution has {row['exact_volume_pct']:.4f}%.")
     elif abs(row["exact_volume_pct"] - 100) > 0.005:
         notes.append(
@@ -74,9 +74,9 @@ def volume_table(group: Group, step: int) -> Table:
     title = f"{group.title}: step {step} (t = {rows[0]['time']:g})"
     columns = [Column("rank", "rank", "d"), _METHOD, *_VOLUME, *errors, *_PIECES, _TIME]
     columns.append(Column("motion_ms", "the motion's ms", ".3g"))
-    if group.first.has_motion:  # the volume is meant to change
+    if group.first.changes_volume:
         columns = [column for column in columns if column.key != "volume_error"]
-    notes += _cautions(ranked[0], group.first.has_motion) if ranked else []
+    notes += _cautions(ranked[0], group.first.changes_volume) if ranked else []
     table = Table(f"volume_{group.name}_step{step}", title, columns, rows, notes)
     if len(ranked) == len(rows):
         table.embolden("volume_pct", _from_exact)
@@ -119,10 +119,12 @@ def redistancing_table(group: Group) -> Table:
 def convergence_errors(group: Group) -> tuple[str, list[tuple[StoredRun, dict[int, float]]]]:
     """The error column used, and each method's last checkpoint's errors by resolution."""
     column = "phi_error" if all("phi_error" in run.record.checkpoints[-1] for run in group.runs) else "shape_error"
+    column = "reference_error" if group.first.in_fluid else column
     return column, [
         (runs[0], {run.record.config["resolution"]: run.record.checkpoints[-1][column] for run in runs})
-        for runs in series_by_method(group)
-        if runs[0].record.name("method") != "exact" and runs[0].record.checkpoints[-1][column] is not None
+        for series in series_by_method(group)
+        if (runs := [run for run in series if run.record.checkpoints[-1].get(column) is not None])
+        and runs[0].record.name("method") != "exact"
     ]
 
 
@@ -153,7 +155,7 @@ def convergence_table(group: Group) -> Table:
     errors_at = [Column(f"error_{n}", f"N = {n}", ".1e") for n in sorted({n for _, errors in series for n in errors})]
     fits = [Column("order", "order", ".2f"), Column("r_squared", "R²", ".3f")]
     fits += [Column("paper_order", "paper", ".2f"), Column("difference", "difference", "+.2f")]
-    what = "the mean error of phi near the interface" if column == "phi_error" else "the shape error"
+    what = "the mean error of phi near the interface" if column == "phi_error" else f"the {column.replace('_', ' ')}"
     notes = [f"The least-squares order of {what}. Order is not accuracy: compare the errors too."]
     notes += [RETURNED] if group.first.checkpoints[-1].get("returned") else []
     end = f"at t = {length(group.first):g}" if group.first.dt_follows_resolution else f"after {config['steps']} steps"
