@@ -157,6 +157,7 @@ def custom(
     speed: float | str | Speed | None = None,
     curvature: Annotated[float, Ge(0)] | None = None,
     motion: Motion | None = None,
+    fluids: dict[str, Any] | None = None,
 ) -> Scenario:
     """The keys are described in ``conf/scenario/custom.yaml``."""
     hints, files = (
@@ -167,6 +168,12 @@ def custom(
     is_geometric = speed is not None or curvature is not None
     if motion is not None and (is_geometric or flow is not None):
         raise InputError("scenario.motion takes the place of scenario.flow, speed and curvature; give only one")
+    if fluids is not None:
+        from lsbench.scenarios.fluids.motion import TwoPhase, in_fluids
+
+        if motion is not None or is_geometric or flow is not None:
+            raise InputError("scenario.fluids takes the place of scenario.flow, speed, curvature and motion")
+        motion = TwoPhase(fluids)
     is_still = flow is None and (is_geometric or motion is not None)
     if files:
         flow, extent = _sampled_flow(files, hints, _teller(notes, files))
@@ -202,11 +209,15 @@ def custom(
     resolution, carrier = resolution or DEFAULT_RESOLUTION[dim], None if is_still else flow
     if geometric:
         motion = Geometric(geometric.speed, geometric.curvature, carrier)
-    end = max(checkpoints) if checkpoints else _default_end(carrier, motion, box)
-    if carrier:
-        steady_dt = _check_flow(carrier, box, end, bool(files), notes)
-        dt = dt or (None if motion else steady_dt)
-    scenario = Scenario(shape, None if motion else flow, box, resolution, dt, checkpoints or [end / 2, end], motion)
-    scenario.notes, scenario.files = notes, [*files, *([path] if path else [])]
-    scenario.readers = ["lsbench.scenarios.readers.velocity"] * bool(files) + (reader_modules(path) if path else [])
+    if fluids is not None:
+        scenario = in_fluids(shape, fluids, box, resolution, checkpoints, dt)
+        scenario.readers.append(in_fluids.__module__)
+    else:
+        end = max(checkpoints) if checkpoints else _default_end(carrier, motion, box)
+        if carrier:
+            steady_dt = _check_flow(carrier, box, end, bool(files), notes)
+            dt = dt or (None if motion else steady_dt)
+        scenario = Scenario(shape, None if motion else flow, box, resolution, dt, checkpoints or [end / 2, end], motion)
+    scenario.notes, scenario.files = notes + scenario.notes, [*files, *([path] if path else [])]
+    scenario.readers += ["lsbench.scenarios.readers.velocity"] * bool(files) + (reader_modules(path) if path else [])
     return scenario
