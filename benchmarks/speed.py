@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import skfmm
 from peers import ScipyStepper, jax_weno5, vienna_sphere
+from pressure import pressure
 from timing import HEADER, Row, agreed, medians, totals
 
 import lsbench
@@ -217,7 +218,7 @@ def first_step(**keys: Any) -> None:
 
 SECTIONS = {
     section.__name__: section
-    for section in (steps, stretching, growing, weno, redistancing, threads, measuring, meshes)
+    for section in (steps, stretching, growing, pressure, weno, redistancing, threads, measuring, meshes)
 }
 
 if __name__ == "__main__":
