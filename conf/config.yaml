@@ -12,7 +12,7 @@ seed: 0             # for methods that place particles at random
 
 measure:
   refine: 4         # samples per cell and axis
-  history: null     # intervals of the volume curve; null is 20 in 2D and 6 in 3D
+  history: null     # intervals of the volume curve; null is 20 in 2D and 6 in 3D, and more in a fluid
   field_samples: 0  # samples on the longest side for phi_error; 0 skips it
 
 save:

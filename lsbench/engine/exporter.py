@@ -47,11 +47,12 @@ class Exporter:
             write_fields(self.folder / f"flow_{step}.vti", fields, grid)
 
     def _add_frame(self, step: int, meter: Meter) -> None:
-        from lsbench.report.pictures import animation_frame
+        from lsbench.report.pictures import animation_frame, upward_axis
 
         surface, grid = meter.interface(self.setup.method), self.setup.grid
         title = f"{self.setup.settings.method['name']}, t = {self.setup.schedule.time(step):.2f}"
-        self.frames.append(animation_frame((surface.vertices, surface.elements), [grid.origin, grid.upper], title))
+        mesh, up = (surface.vertices, surface.elements), upward_axis(self.setup.config)
+        self.frames.append(animation_frame(mesh, [grid.origin, grid.upper], title, up))
         if step == self.setup.schedule.steps:
             first, *rest = self.frames
             first.save(self.folder / "animation.gif", save_all=True, append_images=rest, duration=100, loop=0)

@@ -12,7 +12,7 @@ from matplotlib.ticker import LogLocator, NullFormatter
 
 from lsbench.report.groups import Group, group_by, label, length, series_by_method
 from lsbench.report.histories import columns_to_draw, draw_history
-from lsbench.report.pictures import Box, draw_interface, series, verdict
+from lsbench.report.pictures import Box, draw_interface, series, upward_axis, verdict
 from lsbench.report.style import line_style
 from lsbench.report.tables import convergence_errors
 from lsbench.storage.store import StoredRun
@@ -125,7 +125,7 @@ def gallery(group: Group, step: int, across: int = 5) -> Figure:
     for place, (run, row) in enumerate(shown, 1):
         axes = figure.add_subplot(down, across, place)
         colour = line_style(run.record.name("method"))["color"]
-        draw_interface(axes, run.interface(step), exact, frame, colour, pixels=360)
+        draw_interface(axes, run.interface(step), exact, frame, colour, 360, upward_axis(run.record.config))
         kept = f", volume {row['volume_pct']:.2f}%" * run.record.in_fluid
         axes.set_title(f"{label(run)[:40]}\n{verdict(row)}{kept}", fontsize=8)
         axes.set_axis_off()

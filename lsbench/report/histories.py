@@ -26,7 +26,7 @@ def draw_history(axes: Axes, column: str, records: Sequence[Record], styles: Seq
     """One column of each run, with what is published or known of it."""
     curves = [_curve(record, column) for record in records]
     for curve, style in zip(curves, styles, strict=True):
-        axes.plot(*curve, **style, markevery=0.2)
+        axes.plot(*curve, **style, markevery=curve.shape[1] // 6 + 1)
     longest = max(records, key=lambda record: record.history[-1]["time"])
     known: dict[str, Any] = {"color": BLACK, "linestyle": ":", "linewidth": 1.2}
     if f"exact_{column}" in longest.history[0]:

@@ -54,14 +54,23 @@ def _draw_surfaces(axes: Axes, computed: Mesh, exact: Mesh | None, box: Box, col
     axes.set_axis_off()
 
 
+def upward_axis(config: dict[str, Any]) -> int:
+    """The axis to draw upright in 3D: z, or in a fluid gravity's."""
+    if not isinstance(fluids := config["scenario"].get("fluids"), dict):
+        return 2
+    return int(np.abs(gravity).argmax()) if isinstance(gravity := fluids.get("gravity"), list) else 1
+
+
 def draw_interface(
-    axes: Axes, computed: Mesh, exact: Mesh | None, box: Box, colour: str = VERMILION, pixels: int = 800
+    axes: Axes, computed: Mesh, exact: Mesh | None, box: Box, colour: str = VERMILION, pixels: int = 800, up: int = 2
 ) -> None:
     """A computed interface over the exact one, framed to show both; without an exact one, the whole box."""
     if len(box[0]) == 2:
         _draw_curves(axes, computed, exact, box, colour)
     else:
-        _draw_surfaces(axes, computed, exact, box, colour, pixels)
+        turned = np.roll(range(3), 2 - up)
+        computed, exact = (computed[0][:, turned], computed[1]), exact and (exact[0][:, turned], exact[1])
+        _draw_surfaces(axes, computed, exact, np.array(box)[:, turned].tolist(), colour, pixels)
     if not len(computed[1]):
         axes.text(0.5, 0.5, "no interface", transform=axes.transAxes, ha="center", color=BLACK)
 
@@ -82,7 +91,8 @@ def draw_run(run: StoredRun) -> None:
         figure = Figure(figsize=(5 * len(rows), 5.4))
         figure.subplots_adjust(left=0.1 / len(rows), right=0.98, bottom=0.06, top=0.88, wspace=0.14)
         for axes, row in zip(figure.subplots(1, len(rows), squeeze=False)[0], rows, strict=True):
-            draw_interface(axes, run.interface(row["step"]), run.interface(row["step"], exact=True), record.box)
+            meshes = run.interface(row["step"]), run.interface(row["step"], exact=True)
+            draw_interface(axes, *meshes, record.box, up=upward_axis(record.config))
             axes.set_title(f"step {row['step']}: volume {row['volume_pct']:.3f}%, {verdict(row)}")
         figure.suptitle(title + " (exact in grey)" * (rows[0]["shape_error"] is not None))
         save(figure, run.folder / "interface.png")
@@ -97,7 +107,7 @@ def draw_run(run: StoredRun) -> None:
         axes.legend(frameon=False)
         save(figure, run.folder / "volume.png")
 
-        if record.in_fluid:
+        if "rise_velocity" in record.history[0]:
             columns = columns_to_draw(record)
             figure = Figure(figsize=(5.6 * len(columns), 3.8), layout="constrained")
             for axes, column in zip(figure.subplots(1, len(columns), squeeze=False)[0], columns, strict=True):
@@ -111,12 +121,12 @@ def series(rows: Sequence[dict[str, Any]], column: str) -> tuple[list[float], li
     return [row["time"] for row in rows], [row[column] for row in rows]
 
 
-def animation_frame(computed: Mesh, box: Box, title: str) -> Image.Image:
+def animation_frame(computed: Mesh, box: Box, title: str, up: int = 2) -> Image.Image:
     with styled():
         figure = Figure(figsize=(4.8, 4.8), dpi=100)
         axes = figure.add_axes((0.09, 0.06, 0.87, 0.87))
         axes.set_title(title, parse_math=False)
-        draw_interface(axes, computed, None, box)
+        draw_interface(axes, computed, None, box, up=up)
         canvas = FigureCanvasAgg(figure)
         canvas.draw()
     return Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")

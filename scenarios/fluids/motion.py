@@ -142,7 +142,7 @@ class TwoPhase(FluidMotion):
     def memory(self, grid: Grid, interface_cells: float) -> float:
         cells = math.prod(n + 5 for n in grid.shape)
         return 8.0 * (
-            cells * (12 + 24 * grid.dim + 2 * grid.dim**2) + 2 * REACH * interface_cells * (12 + 10 * grid.dim)
+            cells * (12 + 26 * grid.dim + 2 * grid.dim**2) + 2 * REACH * interface_cells * (12 + 10 * grid.dim)
         )
 
 

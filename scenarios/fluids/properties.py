@@ -84,10 +84,8 @@ class Fluids(BaseModel):
             for end, is_sticky in zip(("lower", "upper"), pair, strict=True)
             if is_sticky
         ]
-        walls = "no wall" if not held else "every wall" if len(held) == 2 * dim else ", ".join(held)
-        return "; ".join(
-            [*parts, f"sigma {self.sigma:g}", f"gravity {spell_point(self.pull(dim))}", f"no slip at {walls}"]
-        )
+        walls = f"no slip at {'every wall' if len(held) == 2 * dim else ', '.join(held)}" if held else "free slip"
+        return "; ".join([*parts, f"sigma {self.sigma:g}", f"gravity {spell_point(self.pull(dim))}", walls])
 
 
 def _listed(value: Any) -> Any:

@@ -201,6 +201,13 @@ def test_the_table_says_which_methods_fail_and_how(cli, plugin):
     assert Path("outputs/figures/motion_bubble.png").exists()
 
 
+def test_another_programs_bubble_is_scored_by_its_volume_and_pieces(cli):
+    x, y = np.meshgrid(*lsbench.Grid((0, 0), 1 / 32, (32, 64)).axes, indexing="ij")
+    np.save("phi.npy", np.hypot(x - 0.5, y - 1.08) - 0.24)
+    assert cli("score phi.npy scenario=bubble time=3").code == 0
+    assert list(pd.read_csv("outputs/tables/twophase_bubble.csv").outcome) == ["loses 7.8%"]
+
+
 def test_a_run_that_blows_up_fails_with_its_step_and_a_cause():
     class Boiling(lsbench.Method):
         def start(self, grid, shape, rng):

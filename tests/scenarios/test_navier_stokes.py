@@ -35,7 +35,7 @@ def on_faces(grid, layout, function):
 
 
 def vortex_errors(n, dim, plane):
-    """Taylor and Green's vortex at t = 1/2, with steps that shrink as the cells do. Only its pressure shows advection."""
+    """Taylor and Green's vortex at t = 1/2, with steps that shrink with the cells. Its pressure shows advection."""
     (a, b), nu, density = plane, 0.1, 3.0
     grid = Grid((0,) * dim, 1 / n, [n if axis in plane else 3 for axis in range(dim)])
 
