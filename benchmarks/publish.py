@@ -10,7 +10,9 @@ import re
 import sys
 import tempfile
 from pathlib import Path
+from typing import Any
 
+import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 from PIL import Image
@@ -18,9 +20,11 @@ from PIL import Image
 import lsbench
 from lsbench.api import make_job
 from lsbench.config.catalog import options
+from lsbench.engine.runner import execute
+from lsbench.engine.setup import Setup
 from lsbench.report.figures import gallery
 from lsbench.report.groups import Group, in_order
-from lsbench.report.pictures import draw_interface
+from lsbench.report.pictures import draw_interface, upward_axis
 from lsbench.report.style import BLUE, save, styled
 from lsbench.storage.store import Store, StoredRun
 
@@ -29,6 +33,7 @@ DOCS = Path(__file__).parents[1] / "docs"
 # A table in the docs stands between <!-- table NAME COLUMN... --> and <!-- end -->. NAME+NAME joins tables.
 _SLOT = re.compile(r"(<!-- table (\S+) (.*?) -->\n).*?(<!-- end -->)", re.DOTALL)
 _FORMATS = {"pct": ".3f", "difference": "+.2f", "order": ".2f", "squared": ".3f", "ms": ".3g", "ratio": ".2g"}
+_FORMATS |= dict.fromkeys(("velocity", "circularity", "centroid"), ".4f")
 _WHOLE = ("step", "every", "resolution", "rank", "pieces")
 
 
@@ -48,7 +53,7 @@ def _cell(column: str, value: object) -> str:
 def _markdown(file: Path, columns: list[str]) -> str:
     table = pd.read_csv(file)
     table = table.dropna(subset="order") if "order" in columns else table
-    rows = [columns, ["---" if name in ("method", "redistance") else "--:" for name in columns]]
+    rows = [columns, ["---" if name in ("method", "redistance", "outcome") else "--:" for name in columns]]
     for row in table.to_dict("records"):
         cells = [_cell(name, row[name]) for name in columns]
         rows.append(
@@ -61,8 +66,7 @@ def _side_by_side(files: list[Path], columns: list[str]) -> str:
     """A row for each method, and a column for each table's scenario."""
     tables = [pd.read_csv(file).query("section != 'reference'") for file in files]
     tables = [table.set_index(table.method.str.partition(" ")[0]) for table in tables]
-    rows = [["method", *(file.stem.removeprefix("volume_").rpartition("_")[0] for file in files)]]
-    rows[0] = [re.sub(r"_\d+$", "", name) for name in rows[0]]
+    rows = [["method", *(re.sub(r"^[a-z]+_|(_\d+)?(_step\d+)?$", "", file.stem) for file in files)]]
     rows.append(["---", *["--:"] * len(files)])
     for method in tables[0].sort_values(columns[0]).index:
         rows.append(
@@ -89,20 +93,41 @@ def _headline(root: Path, scratch: Path) -> None:
     _shrink(scratch / "headline.png", "headline.png")
 
 
-def _scenarios(scratch: Path) -> None:
+def _stored(root: Path, scratch: Path, **keys: Any) -> StoredRun:
+    """The folder's run of these keys, or a new one."""
+    if run := Store(root).find(Setup(make_job(keys)).run_id):
+        return run
+    result = lsbench.run(**keys, output_dir=scratch, measure={"history": 1})
+    return StoredRun(Path(str(result.folder)), result.record)
+
+
+def _splash() -> None:
+    setup, frames = Setup(make_job({"method": "pfmls_plus", "scenario": "splash"})), []
+    pixels, steps = setup.grid.refined(2), setup.schedule.spread(75)
+
+    def draw(step: int, meter: object) -> None:
+        if step in steps:
+            wet = np.clip(0.5 - pixels.sample(setup.method.sample).T[339::-1] / pixels.cell_size, 0, 1)
+            frames.append(Image.fromarray(np.rint(7 * wet).astype(np.uint8)))
+            frames[-1].putpalette(np.linspace((244, 247, 250), (0, 114, 178), 8).astype(np.uint8).tobytes())
+
+    execute(setup, draw)
+    frames[0].save(DOCS / "images" / "splash.gif", save_all=True, append_images=frames[1:], duration=70, loop=0)
+
+
+def _scenarios(root: Path, scratch: Path) -> None:
     names = [name for name in options("scenario", ()) if name != "custom"]
     rows = math.ceil(len(names) / 7)
     figure = Figure(figsize=(14, 2.2 * rows), layout="constrained")
     for place, name in enumerate(names, 1):
-        has_motion = "motion" in make_job({"scenario": name}).settings.scenario
-        method = "weno5" if has_motion else "exact"
-        result = lsbench.run(method=method, scenario=name, output_dir=scratch, measure={"history": 1})
-        start = lsbench.run(method="exact", scenario=name, output_dir=scratch, steps=0)
-        step, time = result.metrics[["step", "time"]].iloc[-1 if has_motion else 0]
-        meshes = [StoredRun(Path(str(r.folder)), r.record).interface(int(s)) for r, s in ((result, step), (start, 0))]
+        has_motion = Setup(make_job({"scenario": name})).scenario.motion is not None
+        result = _stored(root, scratch, method="weno5" if has_motion else "exact", scenario=name)
+        start = _stored(root, scratch, method="exact", scenario=name, steps=0)
+        shown = result.record.checkpoints[-1 if has_motion and name != "splash" else 0]
+        meshes = [result.interface(shown["step"]), start.interface(0)]
         axes = figure.add_subplot(rows, 7, place)
-        axes.set_title(f"{name}, t = {time:g}", fontsize=9)
-        draw_interface(axes, meshes[0], meshes[1], result.record.box, BLUE, 400)
+        axes.set_title(f"{name}, t = {shown['time']:.3g}", fontsize=9)
+        draw_interface(axes, meshes[0], meshes[1], result.record.box, BLUE, 400, upward_axis(result.record.config))
         axes.set_axis_off()
     save(figure, scratch / "scenarios.png")
     _shrink(scratch / "scenarios.png", "scenarios.png")
@@ -124,7 +149,9 @@ def publish(root: Path) -> None:
             _shrink(root / "figures" / "work_precision_leveque.png", "work_precision.png")
             _shrink(root / "figures" / "gallery_leveque3d_step250.png", "leveque3d.png")
             _headline(root, Path(scratch))
-        _scenarios(Path(scratch))
+        if (root / "tables" / "twophase_splash.csv").exists():
+            _splash()
+        _scenarios(root, Path(scratch))
 
 
 if __name__ == "__main__":
