@@ -1,6 +1,5 @@
 """Hamilton-Jacobi WENO5 in space with Shu and Osher's TVD RK3 in time."""
 
-import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Annotated
@@ -10,15 +9,15 @@ from annotated_types import Interval
 
 from lsbench.compiler.intrinsics import prefer_wide_vectors
 from lsbench.compiler.jit import inline, kernel, threaded
-from lsbench.core import Array, Flow, Grid, RunError
+from lsbench.core import Array, Flow, Grid
 from lsbench.core.grid import Frame, columns
 from lsbench.kernels.interpolation import offset
 from lsbench.methods.grid_method import GridMethod
 from lsbench.methods.schemes import Lagrange
+from lsbench.methods.substeps import parts_needed
 from lsbench.methods.weno import weno5
 
 _READER = Lagrange(6)
-_MOST_SUBSTEPS = 100_000
 
 
 @inline
@@ -97,10 +96,7 @@ class WENO5(GridMethod):
             return out
 
         u, final = velocity(t), velocity(t + dt)
-        needed = abs(dt) * max(_fastest(u), _fastest(final)) / (self.cfl * grid.cell_size)
-        if not needed <= _MOST_SUBSTEPS:
-            raise RunError(f"the flow is so fast that one step needs {needed:.3g} substeps; lower dt")
-        count = max(1, math.ceil(needed))
+        count = parts_needed(abs(dt) * max(_fastest(u), _fastest(final)) / (self.cfl * grid.cell_size))
         for k in range(count):
             end = final if k == count - 1 else velocity(t + (k + 1) * dt / count)
             self.phi = stage(stage(stage(self.phi, u, 0.0), end, 3 / 4), velocity(t + (k + 0.5) * dt / count), 1 / 3)

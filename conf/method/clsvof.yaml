@@ -1,0 +1,3 @@
+_target_: lsbench.methods.clsvof.CLSVOF
+description: A level set coupled to piecewise-linear volume of fluid
+cfl: 0.5

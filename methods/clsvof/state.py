@@ -1,0 +1,59 @@
+"""What CLSVOF stores, on a `Staggered` layout and in units of the cell size; and its start from a shape."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from lsbench.compiler.jit import kernel
+from lsbench.core import Array, Grid, Shape
+from lsbench.core.grid import dilate
+from lsbench.methods.clsvof.planes import fraction
+from lsbench.methods.seeding import lattice_offsets, sites
+
+REACH = 2
+"""The band holds the cells within this many of a plane's, along each axis."""
+
+FAR = 3.0
+"""|phi| beyond the band."""
+
+TRACE = 1e-12
+"""A cell this near to empty or full has no plane, and what it holds stays where it is."""
+
+OUTSIDE = 0.5
+"""The fraction of a ghost cell, which belongs to neither side."""
+
+_PARTS = 4
+
+
+class State(NamedTuple):
+    steps: tuple[int, ...]
+    in_box: Array
+    fractions: Array
+    phi: Array
+    planes: Array
+    """``(size, 4)``: the unit normal, and the distance of the cell's centre. Only a mixed cell's is current."""
+
+
+@kernel
+def _mean_fractions(slopes: Array, phi: Array, out: Array) -> None:
+    for cell in range(len(out)):
+        total = 0.0
+        for k in range(phi.shape[1]):
+            total += fraction(slopes[0, cell, k], slopes[1, cell, k] + 1e-300, slopes[2, cell, k], phi[cell, k])
+        out[cell] = total / phi.shape[1]
+
+
+def initial_fractions(grid: Grid, shape: Shape, phi: Array) -> Array:
+    """Each cell near the interface is divided into parts, and each part cut by the plane of its samples."""
+    fractions = (phi < 0).astype(float)
+    near = np.abs(phi) < (shape.lipschitz or 1.0) * np.sqrt(grid.dim) / 2 * grid.cell_size
+    cells, found = np.flatnonzero(near if shape.lipschitz else near | (dilate(phi < 0) & dilate(phi >= 0))), []
+    for points in sites(grid, cells, lattice_offsets(grid, _PARTS)):
+        values = np.asarray(shape.phi(points), dtype=float).reshape(-1, *[_PARTS] * grid.dim)
+        slopes = np.zeros((3, len(values), _PARTS**grid.dim))
+        for a in range(grid.dim):
+            slopes[a] = np.gradient(values, axis=a + 1).reshape(slopes[a].shape)
+        found.append(np.empty(len(values)))
+        _mean_fractions(slopes, values.reshape(slopes[0].shape), found[-1])
+    fractions.ravel()[cells] = np.concatenate(found)
+    return fractions

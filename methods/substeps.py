@@ -1,0 +1,28 @@
+"""What the Eulerian methods ask of a flow before they take a step."""
+
+import math
+
+import numpy as np
+
+from lsbench.core import Array, Flow, RunError
+
+MOST_SUBSTEPS = 100_000
+
+_PROBES = 256
+
+_NEGLIGIBLE = 1e-4
+"""Of the velocity's gradient: the divergence that a pressure solve or finite differences may leave."""
+
+
+def parts_needed(excess: float) -> int:
+    """Into how many parts to divide a step whose Courant number is this many times the limit."""
+    if not excess <= MOST_SUBSTEPS:
+        raise RunError(f"the flow is so fast that one step needs {excess:.3g} substeps; lower dt")
+    return max(1, math.ceil(excess))
+
+
+def divergence_share(flow: Flow, points: Array, t: float) -> float:
+    """The rms divergence over the rms gradient at some of these points; 0 if the flow keeps volumes there."""
+    gradient = flow.velocity_gradient(points[:: len(points) // _PROBES + 1], t)
+    share = math.sqrt(np.sum(np.einsum("mii->m", gradient) ** 2) / (np.sum(gradient**2) or 1.0))
+    return share if share > _NEGLIGIBLE else 0.0
