@@ -32,6 +32,9 @@ _STYLES = {
     "pfmls_plus": (ORANGE, "-", "*"),
     "charmap": (GREEN, "-.", "X"),
     "weno5": (BLUE, "-.", "v"),
+    "clsvof": (BLACK, "-", "s"),
+    "cls": (PURPLE, "-.", "h"),
+    "pls_enright": (ORANGE, "--", "v"),
     "exact": (BLACK, ":", "+"),
 }
 

@@ -26,6 +26,8 @@ class Column(NamedTuple):
     header: str
     spec: str = ""
     """A number's format; empty for text."""
+    is_shown: bool = True
+    """Else it is in the CSV alone, for the programs that read it."""
 
     def text(self, row: Row) -> str:
         value = row.get(self.key)
@@ -48,6 +50,10 @@ class Table:
         if any(row.get("stale") for row in self.rows):
             self.notes.append("† Stale: the code or an input file has changed since this run.")
 
+    @property
+    def shown(self) -> list[Column]:
+        return [column for column in self.columns if column.is_shown]
+
     def embolden(self, key: str, badness: Callable[[Row], float] | None = None, within: str = "section") -> None:
         """Mark the best value of a column, by default the smallest, among the rows that agree in ``within``."""
         score = badness or (lambda row: row[key])
@@ -68,7 +74,7 @@ class Table:
 
     def _latex_row(self, index: int) -> str:
         cells = []
-        for column in self.columns:
+        for column in self.shown:
             text = column.text(self.rows[index])
             text = re.sub(r"e([-+])0*(\d)", r"e\1\2", text).replace("-", "$-$") if column.spec else escape(text)
             cells.append(rf"\textbf{{{text}}}" if (index, column.key) in self.bold else text)
@@ -84,9 +90,9 @@ class Table:
                 rf"\caption{{{escape(self.title) + ', continued.' if first else caption}}}"
                 + ("" if first else rf"\label{{tab:{self.name}}}"),
                 r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%",
-                rf"\begin{{tabular}}{{{''.join('r' if column.spec else 'l' for column in self.columns)}}}",
+                rf"\begin{{tabular}}{{{''.join('r' if column.spec else 'l' for column in self.shown)}}}",
                 r"\toprule",
-                " & ".join(escape(column.header) for column in self.columns) + r" \\",
+                " & ".join(escape(column.header) for column in self.shown) + r" \\",
             ]
             for i in range(first, min(first + _ROWS_ON_A_PAGE, len(self.rows))):
                 lines += [r"\midrule"] if i == first or self.rows[i]["section"] != self.rows[i - 1]["section"] else []

@@ -174,7 +174,7 @@ def is_classic(group: Group) -> bool:
 
 
 def classic_table(group: Group) -> Table:
-    """The geometric error half way and at the end, beside isoAdvector's."""
+    """The geometric error half way and at the end, with its cost. isoAdvector's is the check on ``clsvof``."""
     rows = []
     for run in sorted(group.runs, key=lambda run: run.record.config["resolution"]):
         *earlier, end = run.record.checkpoints
@@ -186,16 +186,22 @@ def classic_table(group: Group) -> Table:
         row |= {
             "isoadvector": theirs,
             "ratio": theirs / end["geometric_error"] if theirs and end["geometric_error"] else None,
+            "seconds": end["step_ms"] and end["step_ms"] * end["step"] / 1e3,
         }
+        if theirs and run.record.name("method") == "clsvof":
+            row |= {"published_vof": theirs, "over_published": end["geometric_error"] / theirs}
         rows.append(row | {"section": row["section"] if row["section"] == "reference" else f"N = {row['resolution']}"})
     columns = [
         *(Column("resolution", "N", "d"), _METHOD, Column("mid_shape_error", "shape error, half way", ".2e")),
         Column("mid_geometric_error", "geometric error, half way", ".2e"),
-        *(Column("geometric_error", "geometric error, end", ".2e"), Column("isoadvector", "isoAdvector, end", ".2e")),
-        Column("ratio", "theirs / ours", ".3g"),
+        *(Column("geometric_error", "geometric error, end", ".2e"), Column("isoadvector", "", ".2e", False)),
+        Column("ratio", "", ".3g", False),
+        *(Column("seconds", "seconds", ".3g"), Column("peak_memory_mb", "peak MiB", ".0f")),
+        *(Column("published_vof", "isoAdvector, end", ".2e"), Column("over_published", "clsvof / isoAdvector", ".2f")),
     ]
     notes = [
-        "isoAdvector: the better of two VOF schemes at CFL 0.5, from the results stored in DLR-RY/TwoPhaseFlow.",
+        "isoAdvector checks clsvof: the better of its two schemes at CFL 0.5, as stored in DLR-RY/TwoPhaseFlow.",
+        "The seconds are those of stepping. The memory is the whole process's, with its measuring.",
         "The return at the end flatters methods that never restart, so judge by the errors half way.",
     ]
     table = Table(f"classic_{group.name}", f"Classic test {group.title}", columns, rows, notes)

@@ -68,7 +68,10 @@ def test_a_report_has_every_kind_of_table_and_figure(reported):
     convergence = pd.read_csv(reported / "tables/convergence_distorted.csv").set_index("method")
     errors = convergence.loc["cubic", ["error_16", "error_24", "error_32"]].to_numpy(float)
     assert convergence.order["cubic"] == pytest.approx(-np.polyfit(np.log([16, 24, 32]), np.log(errors), 1)[0])
-    assert pd.read_csv(reported / "tables/classic_vortex.csv").isoadvector[0] == 3.53e-2
+    classic = pd.read_csv(reported / "tables/classic_vortex.csv").iloc[0]
+    assert (classic.isoadvector, classic.ratio) == pytest.approx((3.53e-2, 3.53e-2 / classic.geometric_error))
+    assert classic.seconds > 0 < classic.peak_memory_mb
+    assert "3.53e" not in (reported / "tables/classic_vortex.tex").read_text()  # it is shown beside clsvof alone
     assert pd.read_csv(reported / "tables/redistance_distorted.csv").every[0] == 5
     assert rf"\textbf{{{convergence.order.max():.2f}}}" in (reported / "tables/convergence_distorted.tex").read_text()
     for suffix in ("png", "pdf"):
