@@ -33,7 +33,7 @@ DOCS = Path(__file__).parents[1] / "docs"
 # A table in the docs stands between <!-- table NAME COLUMN... --> and <!-- end -->. NAME+NAME joins tables.
 _SLOT = re.compile(r"(<!-- table (\S+) (.*?) -->\n).*?(<!-- end -->)", re.DOTALL)
 _FORMATS = {"pct": ".3f", "difference": "+.2f", "order": ".2f", "squared": ".3f", "ms": ".3g", "ratio": ".2g"}
-_FORMATS |= dict.fromkeys(("velocity", "circularity", "centroid"), ".4f")
+_FORMATS |= dict.fromkeys(("velocity", "circularity", "centroid"), ".4f") | {"seconds": ".3g", "mb": ".0f"}
 _WHOLE = ("step", "every", "resolution", "rank", "pieces")
 
 

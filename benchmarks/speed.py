@@ -111,6 +111,21 @@ def weno() -> Iterator[Row]:
     yield Row("`weno5` step, zalesak", a / count, "hj_reachability, very_high", b / count, 3, check)
 
 
+def vof() -> Iterator[Row]:
+    """The mean sub-step up to full stretch. Steps are short enough to need one each, so both take as many."""
+    for scenario, resolution, end in (("zalesak", 200, 1.0), ("vortex", 128, 4.0), ("enright3d", 64, 1.5)):
+        rivals = [Stepper(method=name, scenario=scenario, resolution=resolution) for name in ("clsvof", "weno5")]
+        dt = (0.15 if scenario == "enright3d" else 0.3) / resolution
+        for rival in rivals:
+            rival.advance(2, dt), rival.restart()
+        before = [rival.method.counters()["substeps"] for rival in rivals]
+        seconds = totals(*(partial(rival.advance, 20, dt) for rival in rivals), rounds=round(end / dt / 20))
+        counts = [rival.method.counters()["substeps"] - start for rival, start in zip(rivals, before, strict=True)]
+        check = agreed("difference in sub-steps", abs(counts[0] - counts[1]), 0)
+        ours, theirs = np.divide(seconds, counts)
+        yield Row(f"`clsvof` sub-step, {scenario} at {resolution}", ours, "`weno5`", theirs, 1, check)
+
+
 def _redistancing(shape: tuple[int, ...], scheme: str, order: int) -> Row:
     grid = Grid((0.0,) * len(shape), 1 / shape[0], shape)
     exact = (np.linalg.norm(grid.nodes - 0.48, axis=1) - 0.25).reshape(shape)
@@ -162,6 +177,8 @@ def threads() -> Iterator[Row]:
         "pfmls_plus",
         "charmap",
         "weno5",
+        "cls",
+        "pls_enright",
     ):
         yield _threads(method, "leveque3d", 108)
     set_thread_count(before)
@@ -218,7 +235,7 @@ def first_step(**keys: Any) -> None:
 
 SECTIONS = {
     section.__name__: section
-    for section in (steps, stretching, growing, pressure, weno, redistancing, threads, measuring, meshes)
+    for section in (steps, stretching, growing, pressure, weno, vof, redistancing, threads, measuring, meshes)
 }
 
 if __name__ == "__main__":

@@ -14,4 +14,4 @@ runs:
   - method: pfmls
     method.hessian: full
     method.weights: smooth
-  - method: pfmls_plus,charmap,weno5
+  - method: pfmls_plus,charmap,weno5,clsvof,cls,pls_enright
