@@ -16,6 +16,8 @@ _NEGLIGIBLE = 1e-4
 
 def parts_needed(excess: float) -> int:
     """Into how many parts to divide a step whose Courant number is this many times the limit."""
+    if math.isnan(excess):
+        raise RunError("the velocity is NaN or infinite")
     if not excess <= MOST_SUBSTEPS:
         raise RunError(f"the flow is so fast that one step needs {excess:.3g} substeps; lower dt")
     return max(1, math.ceil(excess))

@@ -32,7 +32,7 @@ _STYLES = {
     "pfmls_plus": (ORANGE, "-", "*"),
     "charmap": (GREEN, "-.", "X"),
     "weno5": (BLUE, "-.", "v"),
-    "clsvof": (BLACK, "-", "s"),
+    "clsvof": (SKY, "-.", "d"),
     "cls": (PURPLE, "-.", "h"),
     "pls_enright": (ORANGE, "--", "v"),
     "exact": (BLACK, ":", "+"),

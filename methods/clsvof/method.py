@@ -14,7 +14,8 @@ from lsbench.core import Array, Flow, Grid, Method, Shape
 from lsbench.core.grid import Frame, columns, wall_points, walls_of
 from lsbench.kernels.staggered import Staggered
 from lsbench.methods.clsvof.coupling import is_mixed, rebuild, truncate
-from lsbench.methods.clsvof.state import OUTSIDE, REACH, TRACE, State, initial_fractions
+from lsbench.methods.clsvof.heights import node_distance
+from lsbench.methods.clsvof.state import FAR, OUTSIDE, REACH, TRACE, State, initial_fractions
 from lsbench.methods.clsvof.sweeps import Faces, balance, enter, sweep
 from lsbench.methods.substeps import divergence_share, parts_needed
 
@@ -24,6 +25,8 @@ _QUADRATURE = 0.05
 _SWALLOWING = 0.1
 """From this share of divergence on, as under a normal speed, what no node sees is dropped. A collision's films would
 else stay for ever. Sussman and Puckett always drop it, and so do not conserve to rounding."""
+
+_ROUNDING = 1e-9
 
 
 @kernel
@@ -43,11 +46,12 @@ def _face_centres(padded: Frame, band: Array, out: Array) -> None:
 def _sample(lo: int, hi: int, frame: Frame, first: int, state: State, x: Array, out: Array) -> None:
     dim, offsets = len(frame.shape), vector(3)
     for p in range(lo, hi):
-        i = first
+        i, is_node = first, True
         for a in range(dim):
             place = (x[a, p] - frame.origin[a]) / frame.h
             cell = min(signed(min(place, 1e9) if place > 0.0 else 0.0), frame.shape[a] - 1)
             i, offsets[a] = i + cell * signed(state.steps[a]), place - cell - 0.5
+            is_node &= abs(offsets[a]) < _ROUNDING
         share, value = state.fractions[i], 0.0
         if is_mixed(share):
             value = state.planes[i, 3]
@@ -61,6 +65,9 @@ def _sample(lo: int, hi: int, frame: Frame, first: int, state: State, x: Array, 
                     at += signed(state.steps[a]) * (corner >> a & 1) * (1 if offsets[a] > 0.0 else -1)
                     weight *= away if corner >> a & 1 else 1 - away
                 value += weight * state.phi[at]
+        if is_node and abs(state.phi[i]) < FAR:
+            value = node_distance(state, i, value)
+        if not is_mixed(share):
             value = min(value, -TRACE) if share > 0.5 else max(value, TRACE)
         out[p] = value * frame.h
 
@@ -115,6 +122,8 @@ class CLSVOF(Method):
         while (needed := parts_needed(self._pace * abs(left) / self.cfl)) > count:
             count, dt = needed, left / needed
             speeds = np.array([flow.velocity(x[a].T, t + dt / 2)[:, a] for a in range(dim)], dtype=float)
+            if not np.isfinite(speeds).all():  # a formula may have no value beyond the walls
+                speeds = np.where(state.in_box[band] | np.isfinite(speeds), speeds, 0.0)
             courant, net, gross, crossings = enter(state, faces, band, speeds, dt / h)
             self._pace = courant / abs(dt) if np.isfinite(speeds).all() else math.nan
         if keeps_volume and abs(net := net + self._wall_outflow(flow, t + dt / 2) * dt / h) < _QUADRATURE * gross:
@@ -135,6 +144,7 @@ class CLSVOF(Method):
             t, dt, self._substeps = t + taken, dt - taken, self._substeps + 1
 
     def sample(self, points: Array) -> Array:
+        """By the planes, so that a measure sees the fractions. Only at a node itself is it the smoother height's."""
         x, out = columns(points), np.empty(len(points))
         _sample(len(out), self.grid.frame, self._layout.first, self._state, x, out)
         return out

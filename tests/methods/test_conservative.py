@@ -11,6 +11,7 @@ import lsbench
 from lsbench.compiler.jit import kernel
 from lsbench.compiler.threads import set_thread_count, thread_count
 from lsbench.core import Grid, RunError, Shape
+from lsbench.kernels.front import curvature_at, find_front
 from lsbench.methods.cls import CLS
 from lsbench.methods.clsvof import CLSVOF
 from lsbench.methods.clsvof.planes import fraction, offset_for
@@ -70,7 +71,7 @@ def test_clsvof_moves_a_plane_exactly(normal, velocity):
     for step in range(4):
         method.step(Translation(list(velocity)), 0.04 * step, 0.04)
     later = HalfSpace(normal, 0.16 * plane.normal @ velocity)
-    x = np.random.default_rng(0).uniform(0.1, 0.9, (4000, dim))
+    x = np.vstack([np.random.default_rng(0).uniform(0.1, 0.9, (4000, dim)), method.grid.nodes])
     x = x[np.abs(later.phi(x)) < 1 / 16]
     assert method.sample(x) == pytest.approx(later.phi(x), abs=1e-10)
     assert method.fractions == pytest.approx(started(CLSVOF(), later, 16, dim).fractions, abs=1e-10)
@@ -99,10 +100,27 @@ def test_its_planes_show_the_measure_what_it_conserves():
     assert result.metrics.volume.iloc[-1] == pytest.approx(result.method.fractions.sum() / 48**2, rel=2e-3)
 
 
+@pytest.mark.parametrize("dim", [2, 3])
+def test_its_node_values_are_smooth_enough_for_a_curvature(dim):
+    ball = Ball([0.51, 0.48, 0.503][:dim], 0.3)
+    method = started(CLSVOF(), ball, 40, dim)
+    distance = method.sample(method.grid.nodes)
+    front = find_front(method.grid, distance)
+    distance[front.nodes] = front.distance
+    errors = curvature_at(method.grid, distance, front.feet) * 0.3 / (dim - 1) - 1
+    assert np.sqrt(np.mean(errors**2)) < 0.04
+
+
 def test_a_pool_that_flows_through_the_box_keeps_its_level():
     method = started(CLSVOF(), HalfSpace((0, 1), 0.013), 16)
     method.step(FunctionFlow(lambda x, t: np.c_[x[:, 1] ** 3, 0 * x[:, 0]]), 0, 0.5)
     assert method.fractions[:, 8] == pytest.approx(16 * 0.013)
+
+
+@pytest.mark.parametrize("method", ["clsvof", "cls"])
+def test_a_formula_need_have_no_value_beyond_the_walls(method):
+    scenario = {"name": "custom", "flow": "sqrt(y), 0", "shape": Ball([0.3, 0.0], 0.2), "checkpoints": [0.5]}
+    assert run(method, scenario, resolution=48).metrics.shape_error[0] < 0.05
 
 
 @pytest.mark.parametrize("resolution", [32, 64])
