@@ -8,7 +8,7 @@ from lsbench.core import Array, Flow, RunError
 
 MOST_SUBSTEPS = 100_000
 
-_PROBES = 256
+PROBES = 256
 
 _NEGLIGIBLE = 1e-4
 """Of the velocity's gradient: the divergence that a pressure solve or finite differences may leave."""
@@ -25,6 +25,7 @@ def parts_needed(excess: float) -> int:
 
 def divergence_share(flow: Flow, points: Array, t: float) -> float:
     """The rms divergence over the rms gradient at some of these points; 0 if the flow keeps volumes there."""
-    gradient = flow.velocity_gradient(points[:: len(points) // _PROBES + 1], t)
-    share = math.sqrt(np.sum(np.einsum("mii->m", gradient) ** 2) / (np.sum(gradient**2) or 1.0))
+    gradient = flow.velocity_gradient(points[:: len(points) // PROBES + 1], t)
+    divergence, whole = np.einsum("mii->m", gradient), np.einsum("mij,mij->", gradient, gradient)
+    share = math.sqrt(np.einsum("m,m->", divergence, divergence) / (whole or 1.0))
     return share if share > _NEGLIGIBLE else 0.0

@@ -12,7 +12,7 @@ from lsbench.methods.clsvof.state import FAR, OUTSIDE, REACH, TRACE, State
 _LANES, _OFFSETS = (0,) * 8, np.arange(-3.0, 5.0)
 _IN_REACH = 1.0 * (np.abs(_OFFSETS) <= REACH)
 
-_GRAIN = 8192
+GRAIN = 8192
 
 _SOFTENING = 0.1
 """In square cells: the size of a plane's patch, within which its weight stops rising."""
@@ -45,7 +45,7 @@ def _has_plane(state: State, i: int) -> bool:
     return beside_empty or (is_mixed(share) and state.in_box[i])
 
 
-@threaded(grain=8192)
+@threaded(grain=GRAIN)
 def place_planes(lo: int, hi: int, state: State, band: Array) -> None:
     steps, phi = state.steps, state.phi
     for i in band[lo:hi]:
@@ -123,7 +123,7 @@ def rebuild(state: State, band: Array, sums: Array) -> Array:
     ``sums`` is ``(2, size)`` zeros, and is left so.
     """
     place_planes(len(band), state, band)
-    parts, layer = min(len(band) // _GRAIN + 1, thread_count()), int(state.steps[0])
+    parts, layer = min(len(band) // GRAIN + 1, thread_count()), int(state.steps[0])
     inner = [int(band[k * len(band) // parts]) // layer * layer for k in range(1, parts)]
     _spread(parts, state, band, np.array([0, *inner, len(state.phi)]), sums)
     old, band = band, np.flatnonzero(sums[0] > 0).view(np.uint64)

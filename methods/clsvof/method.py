@@ -17,7 +17,7 @@ from lsbench.methods.clsvof.coupling import is_mixed, rebuild, truncate
 from lsbench.methods.clsvof.heights import node_distance
 from lsbench.methods.clsvof.state import FAR, OUTSIDE, REACH, TRACE, State, initial_fractions
 from lsbench.methods.clsvof.sweeps import Faces, balance, enter, sweep
-from lsbench.methods.substeps import divergence_share, parts_needed
+from lsbench.methods.substeps import PROBES, divergence_share, parts_needed
 
 _QUADRATURE = 0.05
 """The share of the gross flow through the interface up to which its net flow may be an error of the face values."""
@@ -31,7 +31,7 @@ _ROUNDING = 1e-9
 
 @kernel
 def _face_centres(padded: Frame, band: Array, out: Array) -> None:
-    """``out[a]`` gets the ``(dim, m)`` centres of the lower faces along axis a."""
+    """``out[:, a]`` gets the ``(dim, m)`` centres of the lower faces along axis a."""
     dim = len(padded.shape)
     for k in range(len(band)):
         left = float(band[k])  # exact, and divides faster than an integer
@@ -39,7 +39,7 @@ def _face_centres(padded: Frame, band: Array, out: Array) -> None:
             index = np.floor((left + 0.5) / padded.strides[b])
             left -= index * padded.strides[b]
             for a in range(dim):
-                out[a, b, k] = padded.origin[b] + (index + (0.0 if a == b else 0.5)) * padded.h
+                out[b, a, k] = padded.origin[b] + (index + (0.0 if a == b else 0.5)) * padded.h
 
 
 @threaded(grain=8192)
@@ -96,6 +96,7 @@ class CLSVOF(Method):
         self._band = rebuild(self._state, np.flatnonzero(in_box).view(np.uint64), self._sums)
         cells = layout.cells(np.arange(layout.size))
         self._walls = [(cells.take(min(side, 0), a).ravel(), wall_points(grid, a, side)) for a, side in walls_of(grid)]
+        self._rim = np.concatenate([cells for cells, _ in self._walls])
         self._first_sum = self.fractions.sum()
 
     @property
@@ -105,6 +106,8 @@ class CLSVOF(Method):
 
     def _wall_outflow(self, flow: Flow, t: float) -> float:
         total = 0.0
+        if self._state.fractions[self._rim].max() <= 0.5:
+            return total
         for (axis, side), (cells, points) in zip(walls_of(self.grid), self._walls, strict=True):
             if (wet := self._state.fractions[cells] > 0.5).any():
                 total -= side * np.sum(flow.velocity(points[wet], t)[:, axis])
@@ -121,22 +124,24 @@ class CLSVOF(Method):
         _face_centres(self._padded, band, x)
         while (needed := parts_needed(self._pace * abs(left) / self.cfl)) > count:
             count, dt = needed, left / needed
-            speeds = np.array([flow.velocity(x[a].T, t + dt / 2)[:, a] for a in range(dim)], dtype=float)
-            if not np.isfinite(speeds).all():  # a formula may have no value beyond the walls
+            velocity = np.asarray(flow.velocity(x.reshape(dim, -1).T, t + dt / 2), dtype=float)
+            speeds = velocity.T.reshape(dim * dim, -1)[:: dim + 1].copy()  # each face's own component
+            if not (is_finite := math.isfinite(speeds.sum())):  # a formula may have no value beyond the walls
                 speeds = np.where(state.in_box[band] | np.isfinite(speeds), speeds, 0.0)
             courant, net, gross, crossings = enter(state, faces, band, speeds, dt / h)
-            self._pace = courant / abs(dt) if np.isfinite(speeds).all() else math.nan
+            self._pace = courant / abs(dt) if is_finite or np.isfinite(speeds).all() else math.nan
         if keeps_volume and abs(net := net + self._wall_outflow(flow, t + dt / 2) * dt / h) < _QUADRATURE * gross:
             balance(state, faces, band, net / crossings)
         return dt
 
     def step(self, flow: Flow, t: float, dt: float) -> None:
         state, grid = self._state, self.grid
-        cells = np.array(np.unravel_index(self._band[state.in_box[self._band]].view(np.int64), self._layout.padded))
+        probes = self._band[:: len(self._band) // PROBES + 1].view(np.int64)
+        cells = np.array(np.unravel_index(probes[state.in_box[probes]], self._layout.padded))
         divergence = divergence_share(flow, self._padded.origin + (cells.T + 0.5) * grid.cell_size, t + dt / 2)
         while dt and len(band := self._band):
             taken = self._enter_flow(flow, t, dt, not divergence)
-            sweep(state, self._faces, band, range(grid.dim)[:: -1 if self._substeps % 2 else 1], not divergence)
+            sweep(state, self._faces, band, self._substeps % 2 == 1, not divergence)
             if divergence > _SWALLOWING:
                 truncate(state, band)
             self._faces.sides[band] = 0

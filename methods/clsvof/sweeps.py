@@ -11,7 +11,7 @@ import numpy as np
 
 from lsbench.compiler.jit import inline, kernel, threaded
 from lsbench.core import Array
-from lsbench.methods.clsvof.coupling import is_mixed, neighbour, place_planes
+from lsbench.methods.clsvof.coupling import GRAIN, is_mixed, neighbour, place_planes
 from lsbench.methods.clsvof.planes import fraction
 from lsbench.methods.clsvof.state import State
 
@@ -122,10 +122,25 @@ def _update(lo: int, hi: int, state: State, faces: Faces, band: Array, axis: int
             state.fractions[i] = min(max(state.fractions[i] + gained, 0.0), 1.0)
 
 
-def sweep(state: State, faces: Faces, band: Array, axes: range, keeps_volume: bool) -> None:
-    """The planes must be current."""
-    for axis in axes:
-        if axis != axes[0]:
+_PLACE, _CROSS, _UPDATE = (part.kernel for part in (place_planes, _cross, _update))  # type: ignore[attr-defined]
+
+
+@kernel
+def _sweep_alone(state: State, faces: Faces, band: Array, backward: bool, keeps_volume: bool) -> None:
+    dim, start = len(state.steps), np.int64(0)
+    for k in range(dim):
+        if k:
+            _PLACE(start, len(band), state, band)
+        _CROSS(start, len(band), state, faces, band, dim - 1 - k if backward else k)
+        _UPDATE(start, len(band), state, faces, band, dim - 1 - k if backward else k, keeps_volume)
+
+
+def sweep(state: State, faces: Faces, band: Array, backward: bool, keeps_volume: bool) -> None:
+    """Along each axis in turn, from current planes. A small band takes one call, since each has a fixed cost."""
+    if len(band) <= GRAIN:
+        return _sweep_alone(state, faces, band, backward, keeps_volume)
+    for k, axis in enumerate(range(len(state.steps))[:: -1 if backward else 1]):
+        if k:
             place_planes(len(band), state, band)
         _cross(len(band), state, faces, band, axis)
         _update(len(band), state, faces, band, axis, keeps_volume)
