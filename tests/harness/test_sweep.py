@@ -30,12 +30,12 @@ def start(line):
 @pytest.mark.parametrize(
     ("words", "count"),
     [
-        ("study=advection2d", 3 * 21),
-        ("study=stretching", 4 * 7),
-        ("study=advection3d resolution=20", 2 * 21),
+        ("study=advection2d", 3 * 24),
+        ("study=stretching", 4 * 10),
+        ("study=advection3d resolution=20", 2 * 24),
         ("study=redistance", 12),
         ("study=redistance method=garmls redistance.every=7", 2),
-        ("study=classic scenario=vortex", 16),
+        ("study=classic scenario=vortex", 28),
         ("paper method=pls scenario=leveque3d", 2),
         ("study=advection2d method=pfmls scenario=ring,film method.particles_per_axis=3", 2),
         ("-m method=linear,pls method.particles_per_axis=4,6", 3),
