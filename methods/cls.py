@@ -137,9 +137,8 @@ class CLS(Method):
         corners = [x + grid.cell_size * np.arange(n + 1) for x, n in zip(grid.origin, grid.shape, strict=True)]
         self._centres = [mesh([*grid.axes[:a], corners[a], *grid.axes[a + 1 :]]) for a in range(grid.dim)]
         self._psi = layout.laid(expit(grid.sample(shape.phi) / (-self.epsilon * grid.cell_size)))
-        nearest = [np.clip(np.arange(m), 3, n + 2) for m, n in zip(layout.padded, grid.shape, strict=True)]
-        sources = np.ravel_multi_index(np.ix_(*nearest), layout.padded).ravel()
-        self._ghosts = np.flatnonzero(sources != np.arange(layout.size))
+        sources = layout.with_ghosts(layout.cells(np.arange(layout.size)), mode="edge")
+        self._ghosts = np.flatnonzero(~layout.in_box)
         self._sources, self._first_sum = sources[self._ghosts], self.psi.sum()
         self._read_phi()
 

@@ -7,9 +7,9 @@ from typing import Annotated
 import numpy as np
 from annotated_types import Ge
 
-from lsbench.core import Array, Field, Flow, Grid, InputError, Motion, RunError, Shape
-from lsbench.core.grid import spell_point, wall_points, walls_of
-from lsbench.core.motion import Sample
+from lsbench.core import Array, Field, Flow, Grid, InputError, Motion, Shape
+from lsbench.core.grid import wall_points, walls_of
+from lsbench.core.motion import Sample, finite
 from lsbench.kernels.band_flow import BandFlow, added
 from lsbench.kernels.exact import ExactSolution
 from lsbench.kernels.front import REACH, Front, advanced, curvature_at, find_front
@@ -79,13 +79,13 @@ class Geometric(Motion):
 
     def _normal_speeds(self, front: Front, t: float) -> Array:
         feet = front.feet
-        speeds = _finite(self._speeds(feet, t), feet, t)
+        speeds = finite(self._speeds(feet, t), feet, t)
         return speeds - self.curvature * curvature_at(self.grid, self._values, feet) if self.curvature else speeds
 
     def flow(self, sample: Sample, t: float, dt: float) -> Flow:
         assert self._front is not None
         grid, values, band = self.grid, self._values, self._front.nodes
-        values[band] = _finite(sample(self._front.points), self._front.points, t, "phi")
+        values[band] = finite(sample(self._front.points), self._front.points, t, "phi")
         front = self._front = find_front(grid, values, band)
         values[band] = np.where(values[band] < 0, -REACH, REACH) * grid.cell_size
         values[front.nodes] = front.distance
@@ -114,7 +114,7 @@ class Geometric(Motion):
             pace = self._typical_pace(grid, times)
         elif callable(self.speed) or self.carrier is not None:
             feet = self._front.feet[np.abs(self._front.distance) < h]
-            pace = max(_finite(self._paces(feet, time), feet, time).max(initial=0.0) for time in times)
+            pace = max(finite(self._paces(feet, time), feet, time).max(initial=0.0) for time in times)
         else:
             pace = abs(self.speed)
         rate = pace / (COURANT * h) + self.curvature * (grid.dim - 1) / (DIFFUSION * h**2)
@@ -151,9 +151,3 @@ class Geometric(Motion):
 
     def memory(self, grid: Grid, interface_cells: float) -> float:
         return 8.0 * (11 * grid.size + 4 * REACH * interface_cells * (12 + 10 * grid.dim))
-
-
-def _finite(values: Array, points: Array, t: float, what: str = "the speed") -> Array:
-    if not np.isfinite(values).all():
-        raise RunError(f"{what} is NaN or infinite at {spell_point(points[~np.isfinite(values)][0])}, t = {t:g}")
-    return values

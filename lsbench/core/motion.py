@@ -3,8 +3,11 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 
+import numpy as np
+
+from lsbench.core.errors import RunError
 from lsbench.core.flow import Flow
-from lsbench.core.grid import Array, Grid
+from lsbench.core.grid import Array, Grid, spell_point
 from lsbench.core.method import Field
 from lsbench.core.shape import Shape
 
@@ -13,6 +16,13 @@ Sample = Callable[[Array], Array]
 
 CELLS_A_STEP = 4
 """However slow the motion, a run's default is at least one step for this many cells on the box's longest side."""
+
+
+def finite(values: Array, points: Array, t: float, what: str = "the speed") -> Array:
+    """The values, or a `RunError` that says where one is not finite."""
+    if not np.isfinite(values).all():
+        raise RunError(f"{what} is NaN or infinite at {spell_point(points[~np.isfinite(values)][0])}, t = {t:g}")
+    return values
 
 
 class Motion(ABC):

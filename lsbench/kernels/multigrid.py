@@ -135,7 +135,7 @@ class Poisson:
         self._links = np.concatenate([np.empty((0, 2), int), *links]).astype(np.uint64)
         self._spans = np.cumsum([0, *map(len, links)]).tolist()
         self._data, self._image = np.zeros((_WEIGHTS + layout.dim, self._starts[-1])), np.zeros(layout.size)
-        self._inside, self._cell_count = layout.laid(np.ones(layout.shape)), cells[0].size
+        self._inside, self._cell_count = layout.in_box.astype(float), cells[0].size
         self._axes, depths = (0,) * layout.dim, range(len(self._levels))
         self._set_up = _batched([*(self._linked(_COARSEN, d) for d in depths[:-1]), *map(self._whole, depths)])
         self._cycle, self._finest = _batched(list(self._visit(0))), np.array(self._whole(0))

@@ -41,16 +41,23 @@ class Staggered:
         self.cells(flat)[...] = values
         return flat
 
-    def mirrored_cells(self, values: Array) -> Array:
-        """As `laid`, with each ghost the mirror image of a cell."""
+    def with_ghosts(self, values: Array, **how: Any) -> Array:
+        """As `laid`, with the ghosts that ``np.pad`` gives for these keywords."""
         widths = [(self.ghosts, m - n - self.ghosts) for m, n in zip(self.padded, self.shape, strict=True)]
-        return np.pad(values, widths, "symmetric").ravel()
+        return np.pad(values, widths, **how).ravel()
+
+    def mirrored_cells(self, values: Array) -> Array:
+        return self.with_ghosts(values, mode="symmetric")
+
+    @cached_property
+    def in_box(self) -> Array:
+        """``(size,)``: whether a cell is no ghost."""
+        return self.laid(np.ones(self.shape, bool))
 
     @cached_property
     def open_faces(self) -> Array:
         """``(dim, size)``: whether a face lies between two cells of the box."""
-        inside = self.laid(np.ones(self.shape, bool))
-        return np.stack([inside & np.roll(inside, stride) for stride in self.strides])
+        return np.stack([self.in_box & np.roll(self.in_box, stride) for stride in self.strides])
 
     def differences(self, values: Array) -> Array:
         """``(dim, size)``: each cell's value less that of the cell below it."""

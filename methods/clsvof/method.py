@@ -84,10 +84,9 @@ class CLSVOF(Method):
         self.grid, self._substeps, self._pace = grid, 0, 0.0
         layout = self._layout = Staggered(grid.shape, REACH + 1)
         self._padded = Grid(grid.padded(layout.ghosts).origin, grid.cell_size, layout.padded).frame
-        phi, in_box = grid.sample(shape.phi), layout.laid(np.ones(grid.shape, bool))
+        phi, in_box = grid.sample(shape.phi), layout.in_box
         fractions = np.where(in_box, layout.laid(initial_fractions(grid, shape, phi)), OUTSIDE)
-        widths = [(layout.ghosts, m - n - layout.ghosts) for m, n in zip(layout.padded, grid.shape, strict=True)]
-        phi = np.pad(phi / grid.cell_size, widths, "reflect", reflect_type="odd").ravel()
+        phi = layout.with_ghosts(phi / grid.cell_size, mode="reflect", reflect_type="odd")
         self._state = State(layout.steps, in_box, fractions, phi, np.zeros((layout.size, 4)))
         self._sums = np.zeros((2, layout.size))
         self._faces = Faces(

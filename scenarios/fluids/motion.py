@@ -10,8 +10,7 @@ from scipy.ndimage import label
 
 from lsbench.core import Array, Field, Flow, Grid, InputError, RunError, Scenario, Shape
 from lsbench.core.fluid_motion import Benchmark, FluidMotion
-from lsbench.core.grid import spell_point
-from lsbench.core.motion import Sample
+from lsbench.core.motion import Sample, finite
 from lsbench.core.params import Count, Positive
 from lsbench.core.scenario import Box, check_box
 from lsbench.kernels.exact import ExactSolution
@@ -47,9 +46,7 @@ class TwoPhase(FluidMotion):
         return self._solver
 
     def _medium(self, sample: Sample, t: float) -> Medium:
-        phi = np.asarray(sample(self.grid.nodes), dtype=float)
-        if not np.isfinite(phi).all():
-            raise RunError(f"phi is NaN or infinite at {spell_point(self.grid.nodes[~np.isfinite(phi)][0])}, t = {t:g}")
+        phi = finite(np.asarray(sample(self.grid.nodes), dtype=float), self.grid.nodes, t, "phi")
         self._inside = (phi < 0).reshape(self.grid.shape)
         return medium_of(self.fluids, self.grid, self.solver.layout, phi)
 
