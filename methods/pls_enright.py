@@ -50,7 +50,9 @@ class EnrightPLS(PLS):
     def _redistance(self) -> None:
         inside = (self.phi < 0).reshape(self.grid.shape)
         nodes = np.flatnonzero(dilate(inside, _RELAXED) & dilate(~inside, _RELAXED))
-        self.phi = relax(self.grid, self.phi, nodes)
+        # Stretching makes the far field steep, and there the iterations would overshoot into ghost liquid.
+        ceiling = _RELAXED * self.grid.cell_size
+        self.phi = relax(self.grid, np.clip(self.phi, -ceiling, ceiling), nodes)
 
     def _attracted(self, x: Array, sides: Array) -> tuple[Array, Array]:
         """Move each particle along the normal to a random depth on its own side. Gives those that arrive."""

@@ -189,6 +189,16 @@ def test_attraction_fills_both_sides_of_the_band_and_reseeding_keeps_it_full():
     assert density(later[0].method)[1] > 0.85 * first > 1.2 * density(later[1].method)[1]
 
 
+def test_a_steep_far_field_makes_no_ghost_liquid():
+    method = started(EnrightPLS(), Ball([0.5, 0.5], 0.2), 48)
+    inside, far = method.phi < 0, method.phi > 4 / 48
+    method.phi[far] *= 1 + 100 * np.random.default_rng(0).random(far.sum()) ** 4
+    for _ in range(3):
+        method.step(Translation([0, 0]), 0, 0.01)
+    assert not (method.phi[far] < 2 / 48).any()
+    assert np.count_nonzero((method.phi < 0) != inside) <= 4
+
+
 def test_pls_enright_is_better_than_pls():
     errors = [run(name, "vortex", resolution=64, steps=200).metrics.shape_error[0] for name in ("pls_enright", "pls")]
     assert errors[0] < 0.75 * errors[1]
