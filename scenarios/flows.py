@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numba import carray
 
-from lsbench.compiler.intrinsics import prefer_wide_vectors
+from lsbench.compiler.intrinsics import matrix, prefer_wide_vectors
 from lsbench.compiler.jit import inline
 from lsbench.core import Array
 from lsbench.core.params import Positive, Vector
@@ -16,6 +16,7 @@ from lsbench.kernels.tracer import BLOCK, CompiledFlow
 from lsbench.scenarios.trig import harmonics
 
 PI = math.pi
+_COORDINATES = 3 * BLOCK
 
 
 @inline
@@ -50,7 +51,7 @@ def _circling(x_: Any, t: float, parameters: Any, u_: Any, du_: Any, want_gradie
     strength, core, falloff = parameters[3], parameters[4], parameters[5]
     x, u, du = carray(x_, (dim, BLOCK)), carray(u_, (dim, BLOCK)), carray(du_, (dim * dim, BLOCK))
     if dim == 3:
-        _clear(u_, 3)
+        _clear(u_, dim)
         _clear(du_, 9 if want_gradient else 0)
     if falloff == 0.0 and not want_gradient:
         for i in range(BLOCK):
@@ -123,17 +124,30 @@ def _amplitude(parameters: Any, t: float) -> float:
     return parameters[0] * (1 - 2 * harmonics(parameters[1] * t / (2 * PI))[0])
 
 
+@inline
+def _tabulate(x: Any, count: int, scale: float, table: Array) -> None:
+    """The first two `harmonics` of every coordinate. A loop that does more with them runs out of registers."""
+    for i in range(count):
+        table[0, i], table[1, i], _ = harmonics(scale * x[i])
+
+
+@inline
+def _looked_up(table: Array, i: int) -> tuple[float, float, float]:
+    return table[0, i], table[1, i], 1 - 2 * table[0, i]
+
+
 def _vortex(x_: Any, t: float, parameters: Any, u_: Any, du_: Any, want_gradient: int) -> None:
-    x, u, du = carray(x_, (2, BLOCK)), carray(u_, (2, BLOCK)), carray(du_, (2, 2, BLOCK))
+    table, u, du = matrix(2, _COORDINATES), carray(u_, (2, BLOCK)), carray(du_, (2, 2, BLOCK))
     prefer_wide_vectors()
     c = _amplitude(parameters, t)
+    _tabulate(x_, 2 * BLOCK, 1.0, table)
     for i in range(BLOCK):
-        qx, sx, cx = harmonics(x[0, i])
-        qy, sy, cy = harmonics(x[1, i])
+        (qx, sx, _), (qy, sy, _) = _looked_up(table, i), _looked_up(table, BLOCK + i)
         u[0, i], u[1, i] = -c * qx * sy, c * sx * qy
-        if want_gradient:
-            du[0, 0, i], du[0, 1, i] = -PI * c * sx * sy, -2 * PI * c * qx * cy
-            du[1, 0, i], du[1, 1, i] = 2 * PI * c * cx * qy, PI * c * sx * sy
+    for i in range(BLOCK if want_gradient else 0):
+        (qx, sx, cx), (qy, sy, cy) = _looked_up(table, i), _looked_up(table, BLOCK + i)
+        du[0, 0, i], du[0, 1, i] = -PI * c * sx * sy, -2 * PI * c * qx * cy
+        du[1, 0, i], du[1, 1, i] = 2 * PI * c * cx * qy, PI * c * sx * sy
 
 
 class Vortex(_Reversing):
@@ -144,19 +158,21 @@ class Vortex(_Reversing):
 
 
 def _enright(x_: Any, t: float, parameters: Any, u_: Any, du_: Any, want_gradient: int) -> None:
-    x, u, du = carray(x_, (3, BLOCK)), carray(u_, (3, BLOCK)), carray(du_, (3, 3, BLOCK))
+    table, u, du = matrix(2, _COORDINATES), carray(u_, (3, BLOCK)), carray(du_, (3, 3, BLOCK))
     prefer_wide_vectors()
     c = _amplitude(parameters, t)
+    _tabulate(x_, 3 * BLOCK, 1.0, table)
     for i in range(BLOCK):
-        qx, sx, cx = harmonics(x[0, i])
-        qy, sy, cy = harmonics(x[1, i])
-        qz, sz, cz = harmonics(x[2, i])
+        (qx, sx, _), (qy, sy, _) = _looked_up(table, i), _looked_up(table, BLOCK + i)
+        qz, sz, _ = _looked_up(table, 2 * BLOCK + i)
         u[0, i], u[1, i], u[2, i] = 2 * c * qx * sy * sz, -c * sx * qy * sz, -c * sx * sy * qz
-        if want_gradient:
-            k, diagonal = 2 * PI * c, PI * c * sx * sy * sz
-            du[0, 0, i], du[0, 1, i], du[0, 2, i] = 2 * diagonal, 2 * k * qx * cy * sz, 2 * k * qx * sy * cz
-            du[1, 0, i], du[1, 1, i], du[1, 2, i] = -k * cx * qy * sz, -diagonal, -k * sx * qy * cz
-            du[2, 0, i], du[2, 1, i], du[2, 2, i] = -k * cx * sy * qz, -k * sx * cy * qz, -diagonal
+    for i in range(BLOCK if want_gradient else 0):
+        (qx, sx, cx), (qy, sy, cy) = _looked_up(table, i), _looked_up(table, BLOCK + i)
+        qz, sz, cz = _looked_up(table, 2 * BLOCK + i)
+        k, diagonal = 2 * PI * c, PI * c * sx * sy * sz
+        du[0, 0, i], du[0, 1, i], du[0, 2, i] = 2 * diagonal, 2 * k * qx * cy * sz, 2 * k * qx * sy * cz
+        du[1, 0, i], du[1, 1, i], du[1, 2, i] = -k * cx * qy * sz, -diagonal, -k * sx * qy * cz
+        du[2, 0, i], du[2, 1, i], du[2, 2, i] = -k * cx * sy * qz, -k * sx * cy * qz, -diagonal
 
 
 class Enright(_Reversing):
@@ -167,12 +183,12 @@ class Enright(_Reversing):
 
 
 def _sixteen_vortices(x_: Any, t: float, parameters: Any, u_: Any, du_: Any, want_gradient: int) -> None:
-    x, u, du = carray(x_, (2, BLOCK)), carray(u_, (2, BLOCK)), carray(du_, (2, 2, BLOCK))
+    table, u, du = matrix(2, _COORDINATES), carray(u_, (2, BLOCK)), carray(du_, (2, 2, BLOCK))
     prefer_wide_vectors()
     c = _amplitude(parameters, t)
+    _tabulate(x_, 2 * BLOCK, 2.0, table)
     for i in range(BLOCK):
-        _, sx, cx = harmonics(2 * x[0, i])
-        _, sy, cy = harmonics(2 * x[1, i])
+        (_, sx, cx), (_, sy, cy) = _looked_up(table, i), _looked_up(table, BLOCK + i)
         u[0, i], u[1, i] = c * sx * sy, c * cx * cy
         if want_gradient:
             du[0, 0, i], du[0, 1, i] = 4 * PI * c * cx * sy, 4 * PI * c * sx * cy

@@ -16,6 +16,9 @@ from lsbench.core.grid import strides_of
 signed: Callable[[Any], int] = cast(Any, np.int64)
 """In a kernel, ``int`` keeps an unsigned type, and unsigned mixed with signed makes a float. This converts."""
 
+unsigned: Callable[[Any], int] = cast(Any, np.uint64)
+"""An index that cannot be negative needs no test for wrapping round."""
+
 
 def _stack_allocator(dtype: Any) -> Any:
     def allocate(typing_context: Any, *sizes: Any) -> Any:
@@ -67,6 +70,35 @@ def prefer_wide_vectors(typing_context: Any) -> Any:
             set.add(builder.function.attributes, '"prefer-vector-width"="512"')
 
     return types.void(), generate
+
+
+@intrinsic
+def fixed_len(typing_context: Any, items: Any) -> Any:
+    """A tuple's length as a literal. A helper that is given it is compiled for that number, with its loops unrolled."""
+    return types.IntegerLiteral(len(items))(items), lambda *_: cgutils.intp_t(len(items))
+
+
+@intrinsic
+def pointer(typing_context: Any, values: Any, first: Any) -> Any:
+    """``values[first:]`` of a contiguous float array or of a pointer. It compiles and runs faster than a slice."""
+    if values.dtype != types.float64 or getattr(values, "layout", "C") != "C":
+        return None
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        data = make_array(values)(context, builder, args[0]).data if isinstance(values, types.Array) else args[0]
+        return builder.gep(data, [args[1]])
+
+    return types.CPointer(types.float64)(values, types.int64), generate
+
+
+@intrinsic
+def copy(typing_context: Any, source: Any, target: Any, count: Any) -> Any:
+    """Copy floats between two pointers. A loop that does so takes far longer to compile."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        cgutils.raw_memcpy(builder, args[1], args[0], args[2], 8, align=8)
+
+    return types.void(source, target, types.int64), generate
 
 
 @intrinsic

@@ -21,6 +21,10 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 # Not full fastmath: NaN must propagate so that a broken run is caught, and sums must keep their order.
 _OPTIONS: dict[str, Any] = {"fastmath": {"contract", "nsz", "arcp"}, "error_model": "numpy"}
+_NJIT = _OPTIONS | {"no_cfunc_wrapper": True}
+
+INLINE = _NJIT | {"forceinline": True, "_nrt": False, "no_cpython_wrapper": True}
+"""The options of `inline`, for a helper that numba's ``overload`` chooses by type."""
 
 
 @contextmanager
@@ -65,13 +69,13 @@ def kernel(function: F) -> F:
     allocates = not {"empty", "zeros"}.isdisjoint(function.__code__.co_names)
     with _cache_for(function) as folder:
         return cast(
-            F, _taking_turns(numba.njit(cache=bool(folder), nogil=True, _nrt=allocates, **_OPTIONS)(function), folder)
+            F, _taking_turns(numba.njit(cache=bool(folder), nogil=True, _nrt=allocates, **_NJIT)(function), folder)
         )
 
 
 def inline(function: F) -> F:
     """Compile a helper into the kernels that call it. It cannot allocate, and so counts no references."""
-    return cast(F, numba.njit(forceinline=True, _nrt=False, no_cpython_wrapper=True, **_OPTIONS)(function))
+    return cast(F, numba.njit(**INLINE)(function))
 
 
 def threaded(grain: int) -> Callable[[Callable[..., None]], Callable[..., None]]:

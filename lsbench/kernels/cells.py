@@ -4,12 +4,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lsbench.compiler.intrinsics import pointer, signed
 from lsbench.compiler.jit import inline, kernel, threaded
+from lsbench.compiler.lanes import below, load, lowest_bit, nothing, plus_square
 from lsbench.compiler.threads import thread_count
 from lsbench.core.grid import Array, Frame, Grid, columns
 
 SPLIT = 4
 """Bins per cell along the last axis. A search reads each row of bins as one run, so finer bins there cost nothing."""
+
+_LANES = (0,) * 32
 
 
 class CellList(NamedTuple):
@@ -116,7 +120,9 @@ def slots(cells: CellList, x: Array, radius: float, i: int, j: int) -> tuple[np.
     """The range of sorted slots in the row of cells (i, j) that can be within ``radius`` of ``x``."""
     frame = cells.frame
     last = len(frame.shape) - 1
-    chord = radius**2 - _gap(frame, 0, i, x[0]) ** 2 - (_gap(frame, 1, j, x[1]) ** 2 if last == 2 else 0.0)
+    chord = (
+        radius**2 - _gap(frame, signed(0), i, x[0]) ** 2 - (_gap(frame, signed(1), j, x[1]) ** 2 if last == 2 else 0.0)
+    )
     if chord <= 0.0:
         return np.uint64(0), np.uint64(0)
     chord = np.sqrt(chord)
@@ -127,31 +133,46 @@ def slots(cells: CellList, x: Array, radius: float, i: int, j: int) -> tuple[np.
 
 @inline
 def neighbours(cells: CellList, x: Array, radius: float, found: Array) -> int:
-    """Write the sorted slots of the particles within ``radius`` of ``x`` to ``found``, and return their number.
-
-    ``found`` needs room for one more than that.
-    """
-    count = 0
-    for i in range(*layers(cells.frame, 0, x, radius)):
-        for j in range(*layers(cells.frame, 1, x, radius)):
-            for slot in range(*slots(cells, x, radius, i, j)):
-                squared = 0.0
-                for a in range(len(cells.frame.shape)):
-                    squared += (x[a] - cells.x[a, slot]) ** 2
-                found[np.uint64(count)] = slot  # kept only if the count moves on: no branch to mispredict
-                count += squared < radius * radius
+    """Write the sorted slots of the particles within ``radius`` of ``x`` to ``found``, and return their number."""
+    count, size, last = 0, len(cells.order), len(cells.frame.shape) - 1
+    for i in range(*layers(cells.frame, signed(0), x, radius)):
+        for j in range(*layers(cells.frame, signed(1), x, radius)):
+            first, end = slots(cells, x, radius, i, j)
+            slot = signed(first)
+            while slot < signed(end):
+                # At the arrays' end the lanes start earlier, or a short array is read one at a time.
+                start, taken = min(slot, size - len(_LANES)), min(signed(end) - slot, len(_LANES))
+                if start >= 0:
+                    squares = nothing(_LANES)
+                    for a in range(last + 1):
+                        squares = plus_square(squares, load(pointer(cells.x, a * size), start, _LANES), x[a])
+                    bits = (below(squares, radius * radius) >> (slot - start)) & ((1 << taken) - 1)
+                else:
+                    squared, taken = 0.0, 1
+                    for a in range(last + 1):
+                        squared += (x[a] - cells.x[a, slot]) ** 2
+                    bits = signed(squared < radius * radius)
+                while bits:
+                    found[np.uint64(count)] = slot + lowest_bit(bits)
+                    count, bits = count + 1, bits & (bits - 1)
+                slot += taken
     return count
 
 
-@threaded(grain=4096)
-def _isolated(lo: int, hi: int, cells: CellList, points: Array, radius: float, out: Array) -> None:
-    found = np.empty(len(cells.order) + 1, np.uint32)
+@threaded(grain=1024)
+def _crowds(lo: int, hi: int, cells: CellList, points: Array, radius: float, out: Array) -> None:
+    found = np.empty(len(cells.order), np.uint32)
     for q in range(lo, hi):
-        out[q] = neighbours(cells, points[q], radius, found) == 0
+        out[q] = neighbours(cells, points[q], radius, found)
+
+
+def crowds(cells: CellList, points: Array, radius: float) -> Array:
+    """How many particles are within ``radius`` of each point."""
+    out = np.empty(len(points), np.int64)
+    _crowds(len(points), cells, np.ascontiguousarray(points), radius, out)
+    return out
 
 
 def isolated(cells: CellList, points: Array, radius: float) -> Array:
     """Whether each point has no particle within ``radius``."""
-    out = np.empty(len(points), bool)
-    _isolated(len(points), cells, np.ascontiguousarray(points), radius, out)
-    return out
+    return crowds(cells, points, radius) == 0

@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 from numpy.polynomial import polynomial
 
-from lsbench.compiler.intrinsics import indices, matrix
+from lsbench.compiler.intrinsics import fixed_len, indices, matrix
 from lsbench.compiler.jit import inline, threaded
 from lsbench.core.grid import Array, Frame, Grid, columns
 from lsbench.core.shape import Jet
@@ -40,7 +40,7 @@ def _jets(
     lo: int, hi: int, frame: Frame, sizes: tuple[tuple[int, ...], ...], tables: tuple[Array, Array], x: Array, out: Jet
 ) -> None:
     """``sums[i, 3 * j + k]`` is the derivative of order i along x, j along y and k along z."""
-    (basis, values), dim, width, orders = tables, len(frame.shape), len(sizes[0]), len(sizes[1])
+    (basis, values), dim, width, orders = tables, fixed_len(frame.shape), fixed_len(sizes[0]), fixed_len(sizes[1])
     w, at, sums, partial = matrix(9, 6), indices(3, 6), matrix(3, 9), matrix(2, 9)
     plane, line, deep = partial[0], partial[1], orders if dim == 3 else 1
     for p in range(lo, hi):

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lsbench.compiler.intrinsics import indices, vector
+from lsbench.compiler.intrinsics import fixed_len, indices, vector
 from lsbench.compiler.jit import inline, kernel, threaded
 from lsbench.core.grid import Array
 
@@ -94,7 +94,7 @@ def try_element(dim: int, v: Array, x: Array, best: float, foot: Array) -> float
 
 @threaded(grain=512)
 def _closest(lo: int, hi: int, tree: Tree, limits: tuple[float, float], points: Array, feet: Array) -> None:
-    dim = len(tree.axes)
+    dim = fixed_len(tree.axes)
     enough, exact_within = limits
     stack = indices(1, DEPTH)
     for p in range(lo, hi):

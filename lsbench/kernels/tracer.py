@@ -6,26 +6,33 @@ A flow supplies a *velocity kernel* ``(x, t, parameters, u, du, want_gradient)``
 """
 
 from collections.abc import Callable
+from functools import cache
 from typing import Any
 
+import llvmlite.binding
 import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-from lsbench.compiler.intrinsics import prefer_wide_vectors
+from lsbench.compiler.intrinsics import copy, pointer, prefer_wide_vectors, signed, vector
 from lsbench.compiler.jit import callback, inline, threaded
+from lsbench.compiler.lanes import load, plus, store
 from lsbench.core.errors import InputError
 from lsbench.core.flow import RK4, Flow, Tableau
 from lsbench.core.grid import Array, columns
 
 BLOCK = 64
+_WIDE = (0,) * 32
 
 Step = tuple[tuple[int, Array], Tableau, tuple[float, float, int]]
 """The velocity, the scheme and the clock, as `integrate` takes them."""
 
 _POINTER = types.CPointer(types.float64)
 _SIGNATURE = types.void(_POINTER, types.float64, _POINTER, _POINTER, _POINTER, types.int64)
+_MARCH = types.void(types.int64, _POINTER, _POINTER, _POINTER, _POINTER, _POINTER)
+_SYMBOL = "lsbench_march"
+_call_march = types.ExternalFunction(_SYMBOL, _MARCH)
 
 
 @intrinsic
@@ -46,50 +53,103 @@ def call_velocity(
 
 
 @inline
-def _load(block: Array, x: Array, first: int, count: int) -> None:
+def _load(block: Any, x: Array, first: int, count: int) -> None:
     """Copy points into a block. A short block repeats its first point, so that kernels see valid input."""
     for a in range(x.shape[0]):
-        source = x[a, first : first + count]
-        for i in range(count):
-            block[a * BLOCK + i] = source[i]
+        source, target = pointer(x, a * x.shape[1] + first), pointer(block, a * BLOCK)
+        copy(source, target, count)
         for i in range(count, BLOCK):
-            block[a * BLOCK + i] = source[0]
+            target[i] = source[0]
 
 
 @inline
-def _store(block: Array, out: Array, first: int, count: int) -> None:
+def _store(block: Any, out: Array, first: int, count: int) -> None:
     for row in range(out.shape[0]):
-        target = out[row, first : first + count]
-        for i in range(count):
-            target[i] = block[row * BLOCK + i]
+        copy(pointer(block, row * BLOCK), pointer(out, row * out.shape[1] + first), count)
 
 
 @inline
-def _combine(out: Array, state: Array, slopes: Array, weights: Array, dt: float) -> None:
-    started = False
-    for stage in range(len(weights)):
-        w = weights[stage] * dt
-        if weights[stage] == 0.0:
-            continue
-        if started:
-            for i in range(len(out)):
-                out[i] += w * slopes[stage, i]
-        else:
-            for i in range(len(out)):
-                out[i] = state[i] + w * slopes[stage, i]
-        started = True
+def _combine(out: Any, state: Any, slopes: Any, size: int, weights: Any, stages: int, dt: float) -> None:
+    """The state plus the weighted slopes of the first stages. ``out`` may be the state."""
+    for first in range(0, size, len(_WIDE)):
+        total = load(state, first, _WIDE)
+        for stage in range(stages):
+            if weights[stage] != 0.0:
+                total = plus(total, weights[stage] * dt, load(slopes, stage * size + first, _WIDE))
+        store(out, first, total)
 
 
 @inline
-def _jacobian_slope(dim: int, du: Array, state: Array, slope: Array) -> None:
+def _jacobian_slope(axes: tuple[int, ...], du: Any, state: Any, slope: Any) -> None:
     """dF/dt = (grad u) F, with F in the rows after the coordinates."""
-    for a in range(dim):
-        for b in range(dim):
-            for i in range(BLOCK):
-                total = 0.0
-                for c in range(dim):
-                    total += du[(a * dim + c) * BLOCK + i] * state[(dim + c * dim + b) * BLOCK + i]
+    dim = len(axes)
+    for b in range(dim):
+        for i in range(BLOCK):
+            top, middle = state[(dim + b) * BLOCK + i], state[(2 * dim + b) * BLOCK + i]
+            bottom = state[(3 * dim + b) * BLOCK + i] if dim == 3 else 0.0
+            for a in range(dim):
+                total = du[a * dim * BLOCK + i] * top
+                total += du[(a * dim + 1) * BLOCK + i] * middle
+                if dim == 3:
+                    total += du[(a * dim + 2) * BLOCK + i] * bottom
                 slope[(dim + a * dim + b) * BLOCK + i] = total
+
+
+def _march(address: int, parameters: Any, weights: Any, times: Any, plan: Any, state: Any) -> None:
+    """Take the block at ``state`` through its steps, in place. The memory after it is for the work between."""
+    prefer_wide_vectors()
+    t, dt, steps, stages, dim, rows = plan[0], plan[1], int(plan[2]), int(plan[3]), int(plan[4]), int(plan[5])
+    size, jacobian = rows * BLOCK, signed(rows > dim)
+    trial, slopes, du = pointer(state, size), pointer(state, 2 * size), pointer(state, (2 + stages) * size)
+    for row in range(dim, rows):
+        entry = 1.0 if (row - dim) % (dim + 1) == 0 else 0.0
+        for i in range(BLOCK):
+            state[row * BLOCK + i] = entry
+    for step in range(steps):
+        for stage in range(stages):
+            at, slope, is_last = trial if stage else state, pointer(slopes, stage * size), stage == stages - 1
+            call_velocity(address, at, t + (step + times[stage]) * dt, parameters, slope, du, jacobian)
+            if jacobian and dim == 2:
+                _jacobian_slope((0, 0), du, at, slope)
+            elif jacobian:
+                _jacobian_slope((0, 0, 0), du, at, slope)
+            _combine(
+                state if is_last else trial, state, slopes, size, pointer(weights, (stage + 1) * stages), stage + 1, dt
+            )
+
+
+@cache
+def _link_march() -> None:
+    """Kernels call `_march` by name. Compiled into each of them, it would double the time that they take to compile."""
+    llvmlite.binding.add_symbol(_SYMBOL, callback(_march, _MARCH).address)
+
+
+@cache
+def _address(velocity_kernel: Callable[..., None]) -> int:
+    _link_march()
+    return int(callback(velocity_kernel, _SIGNATURE).address)
+
+
+@inline
+def room(step: Step, rows: int) -> int:
+    """The length of the work array that `trace` needs. A velocity kernel may write its gradient unasked."""
+    return ((len(step[1].times) + 2) * rows + 9) * BLOCK + 8
+
+
+@inline
+def trace(lo: int, hi: int, step: Step, x: Array, out: Array, work: Array) -> None:
+    """Trace these columns of ``x`` to ``out``, whose further rows, if it has any, get the Jacobian."""
+    (address, parameters), scheme, clock = step
+    plan, zero = vector(6), signed(0)
+    plan[0], plan[1], plan[2] = clock
+    plan[3], plan[4], plan[5] = len(scheme.times), x.shape[0], out.shape[0]
+    state = pointer(work, (-signed(work.ctypes.data) // 8) % 8)  # a vector across two cache lines loads at half speed
+    weights, times = pointer(scheme.weights, zero), pointer(scheme.times, zero)
+    for first in range(lo, hi, BLOCK):
+        count = min(BLOCK, hi - first)
+        _load(state, x, first, count)
+        _call_march(address, pointer(parameters, zero), weights, times, pointer(plan, zero), state)
+        _store(state, out, first, count)
 
 
 @threaded(grain=64 * BLOCK)
@@ -102,35 +162,8 @@ def integrate(
     x: Array,
     out: Array,
 ) -> None:
-    prefer_wide_vectors()
-    address, parameters = velocity
-    t, dt, steps = clock
-    dim, rows, stages = x.shape[0], out.shape[0], len(scheme.times)
-    jacobian = 1 if rows > dim else 0
-    memory = np.empty((stages + 5) * rows * BLOCK + 8)
-    aligned = (-np.int64(memory.ctypes.data) // 8) % 8  # a vector that straddles two cache lines loads at half speed
-    work = memory[aligned : aligned + len(memory) - 8].reshape(stages + 5, rows * BLOCK)
-    state, trial, slopes, du = work[0], work[1], work[2 : 2 + stages], work[2 + stages :].reshape(-1)
-    for first in range(lo, hi, BLOCK):
-        count = min(BLOCK, hi - first)
-        _load(state, x, first, count)
-        for row in range(dim, rows):
-            entry = 1.0 if (row - dim) % (dim + 1) == 0 else 0.0
-            for i in range(BLOCK):
-                state[row * BLOCK + i] = entry
-        for step in range(steps):
-            for stage in range(stages):
-                if stage:
-                    _combine(trial, state, slopes, scheme.weights[stage], dt)
-                at, slope = trial if stage else state, slopes[stage]
-                call_velocity(address, at, t + (step + scheme.times[stage]) * dt, parameters, slope, du, jacobian)
-                if jacobian and dim == 2:  # a literal dimension unrolls the product
-                    _jacobian_slope(2, du, at, slope)
-                elif jacobian:
-                    _jacobian_slope(3, du, at, slope)
-            _combine(trial, state, slopes, scheme.weights[stages], dt)
-            state, trial = trial, state
-        _store(state, out, first, count)
+    step = velocity, scheme, clock
+    trace(lo, hi, step, x, out, np.empty(room(step, len(out))))
 
 
 @threaded(grain=1024 * BLOCK)
@@ -159,7 +192,7 @@ class CompiledFlow(Flow):
     @property
     def compiled_velocity(self) -> tuple[int, Array]:
         """The velocity kernel's address and its parameters, as `integrate` takes them."""
-        return callback(self._kernel, _SIGNATURE).address, self._parameters
+        return _address(self._kernel), self._parameters
 
     def _run(self, run: Callable[..., None], points: Array, rows: int, *args: Any) -> Array:
         x = columns(points)
@@ -177,11 +210,17 @@ class CompiledFlow(Flow):
 
     def _integrate(self, points: Array, t: float, dt: float, steps: int, scheme: Tableau, jacobian: bool) -> Array:
         rows = self.dim + (self.dim**2 if jacobian else 0)
-        return self._run(integrate, points, rows, scheme, (float(t), float(dt), steps))
+        return self._run(
+            integrate,
+            points,
+            rows,
+            Tableau._make(np.ascontiguousarray(part, float) for part in scheme),
+            (float(t), float(dt), steps),
+        )
 
 
 def compiled_step(flow: Flow, dim: int, t: float, dt: float) -> Step | None:
-    """One step of `Flow.trace`, for kernels that call `integrate` themselves; None if only the flow can take it."""
+    """One step of `Flow.trace`, for kernels that call `trace` themselves; None if only the flow can take it."""
     own = type(flow).trace is not Flow.trace or type(flow).trace_with_jacobian is not Flow.trace_with_jacobian
     if not isinstance(flow, CompiledFlow) or flow.dim != dim or own:
         return None

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lsbench.compiler.intrinsics import matrix, prefer_wide_vectors, vector
+from lsbench.compiler.intrinsics import copy, fixed_len, matrix, pointer, prefer_wide_vectors, signed, vector
 from lsbench.compiler.jit import inline, threaded
 from lsbench.core import Array, Flow, Jet
 from lsbench.core.grid import batches, columns
@@ -43,6 +43,8 @@ class Particles(NamedTuple):
 
     @classmethod
     def join(cls, groups: list["Particles"]) -> "Particles":
+        if len(groups) == 1:
+            return groups[0]
         return cls._make(np.concatenate(parts, axis=-1) for parts in zip(*groups, strict=True))
 
     def select(self, mask: Array) -> "Particles":
@@ -86,16 +88,9 @@ def invert(dim: int, a: Array, out: Array) -> None:
 
 
 _RUN = 2 * tracer.BLOCK
-_trace = tracer.integrate.kernel  # type: ignore[attr-defined]
 
 # The first rows of a run's table, on the stack: the compiler vectorises only where it knows that nothing overlaps.
 _G, _H, _T, _F, _ROWS = 0, 3, 12, 21, 57
-
-
-@inline
-def _copy(source: Array, target: Array, count: int) -> None:
-    for q in range(np.uint64(count)):
-        target[q] = source[q]
 
 
 @inline
@@ -109,14 +104,13 @@ def _times(dim: int, table: Array, row: int, q: int, right: Array, out: Array) -
 
 
 @inline
-def _transport(dim: int, table: Array, probe: float) -> None:
+def _transport(dim: int, table: Array, probe: float | None) -> None:
     """With S the step's backward Jacobian: g <- S'g, H <- S'HS and T <- TS.
 
     The product of the steps' S since a restart is that map's Jacobian, so these are the paper's g = T'g0 on the
     long map and H = T'H0 T on the short one, without storing g0, H0 or the short map.
     """
     F, S, work, g = matrix(3, 3), matrix(3, 3), matrix(3, 3), vector(3)
-    scale = 0.5 / probe if probe else 0.0
     for q in range(_RUN):
         for i in range(dim):
             for j in range(dim):
@@ -128,17 +122,22 @@ def _transport(dim: int, table: Array, probe: float) -> None:
                 g[j] += S[k, j] * table[_G + k, q]
         for i in range(dim):
             table[_G + i, q] = g[i]
-            for j in range(dim):
-                change = 0.0
-                for k in range(dim):
-                    along_i, along_j = table[_F + 9 * (1 + i) + 3 * k + j, q], table[_F + 9 * (1 + j) + 3 * k + i, q]
-                    change += g[k] * (along_i - F[k, j] + along_j - F[k, i])
-                table[_H + 3 * i + j, q] -= change * scale
-        _times(dim, table, _T, q, S, work)
+        if probe is not None:
+            for i in range(dim):
+                for j in range(dim):
+                    change = 0.0
+                    for k in range(dim):
+                        along_i, along_j = (
+                            table[_F + 9 * (1 + i) + 3 * k + j, q],
+                            table[_F + 9 * (1 + j) + 3 * k + i, q],
+                        )
+                        change += g[k] * (along_i - F[k, j] + along_j - F[k, i])
+                    table[_H + 3 * i + j, q] -= change * (0.5 / probe)
+        _times(dim, table, signed(_T), q, S, work)
         for i in range(dim):
             for j in range(dim):
                 table[_T + 3 * i + j, q] = work[i, j]
-        _times(dim, table, _H, q, S, work)
+        _times(dim, table, signed(_H), q, S, work)
         for i in range(dim):
             for j in range(dim):
                 total = 0.0
@@ -147,51 +146,59 @@ def _transport(dim: int, table: Array, probe: float) -> None:
                 table[_H + 3 * i + j, q] = total
 
 
+@inline
+def _carry(dim: int, particles: Particles, p: int, count: int, traces: Array, first: int, probe: float | None) -> None:
+    """Take a run of particles from ``p`` on through ``traces[:, :, first:]``: from its place and from each probe, an
+    end point and then its flattened Jacobian."""
+    table, size, (tries, rows, length) = matrix(_ROWS, _RUN), len(particles.phi), traces.shape
+    for i in range(dim):
+        copy(pointer(traces, i * length + first), pointer(particles.x, i * size + p), count)
+        copy(pointer(particles.g, i * size + p), pointer(table, (_G + i) * _RUN), count)
+        for j in range(dim):
+            entry, row = (dim * i + j) * size + p, 3 * i + j
+            copy(pointer(particles.H, entry), pointer(table, (_H + row) * _RUN), count)
+            copy(pointer(particles.T, entry), pointer(table, (_T + row) * _RUN), count)
+            for k in range(tries):
+                jacobian = pointer(traces, (k * rows + dim + dim * i + j) * length + first)
+                copy(jacobian, pointer(table, (_F + 9 * k + row) * _RUN), count)
+    _transport(dim, table, probe)
+    for i in range(dim):
+        copy(pointer(table, (_G + i) * _RUN), pointer(particles.g, i * size + p), count)
+        for j in range(dim):
+            entry, row = (dim * i + j) * size + p, 3 * i + j
+            copy(pointer(table, (_H + row) * _RUN), pointer(particles.H, entry), count)
+            copy(pointer(table, (_T + row) * _RUN), pointer(particles.T, entry), count)
+
+
 @threaded(grain=64 * _RUN)
 def _apply(
-    lo: int, hi: int, axes: tuple[int, ...], particles: Particles, shift: int, traces: Array, probe: float
+    lo: int, hi: int, axes: tuple[int, ...], particles: Particles, shift: int, traces: Array, probe: float | None
 ) -> None:
-    """Take particle ``shift + q`` through ``traces[:, :, q]``: from its place and from each probe, an end point and
-    then its flattened Jacobian."""
     prefer_wide_vectors()
-    dim, table = len(axes), matrix(_ROWS, _RUN)
-    if not probe:
-        table[_F + 9 :] = 0.0
     for first in range(lo, hi, _RUN):
-        count, p = min(_RUN, hi - first), shift + first
-        for i in range(dim):
-            _copy(traces[0, i, first:], particles.x[i, p:], count)
-            _copy(particles.g[i, p:], table[_G + i], count)
-            for j in range(dim):
-                _copy(particles.H[i, j, p:], table[_H + 3 * i + j], count)
-                _copy(particles.T[i, j, p:], table[_T + 3 * i + j], count)
-                for k in range(len(traces)):
-                    _copy(traces[k, dim + dim * i + j, first:], table[_F + 9 * k + 3 * i + j], count)
-        _transport(dim, table, probe)
-        for i in range(dim):
-            _copy(table[_G + i], particles.g[i, p:], count)
-            for j in range(dim):
-                _copy(table[_H + 3 * i + j], particles.H[i, j, p:], count)
-                _copy(table[_T + 3 * i + j], particles.T[i, j, p:], count)
-
-
-_apply_run = _apply.kernel  # type: ignore[attr-defined]
+        _carry(fixed_len(axes), particles, shift + first, min(_RUN, hi - first), traces, first, probe)
 
 
 @threaded(grain=24 * _RUN)
-def _advect(lo: int, hi: int, axes: tuple[int, ...], particles: Particles, step: tracer.Step, probe: float) -> None:
+def _advect(
+    lo: int, hi: int, axes: tuple[int, ...], particles: Particles, step: tracer.Step, probe: float | None
+) -> None:
     """Tracing and transport in one pass, so that the Jacobians never leave the cache."""
-    dim = len(axes)
-    x, traces = np.empty((dim, _RUN)), np.empty((1 + dim if probe else 1, dim + dim * dim, _RUN))
+    prefer_wide_vectors()
+    dim, size, rows = fixed_len(axes), len(particles.phi), len(axes) * (1 + len(axes))
+    x, traces = np.empty((dim, _RUN)), np.empty((1 if probe is None else 1 + dim, rows, _RUN))
+    work = np.empty(tracer.room(step, rows))
     for first in range(lo, hi, _RUN):
         count = min(_RUN, hi - first)
         for k in range(len(traces)):
             for a in range(dim):
-                source, shift = particles.x[a, first:], probe if a == k - 1 else 0.0
-                for q in range(np.uint64(count)):
+                source, shift = pointer(particles.x, a * size + first), 0.0
+                if probe is not None:
+                    shift = probe * (a == k - 1)
+                for q in range(count):
                     x[a, q] = source[q] + shift
-            _trace(np.int64(0), count, step[0], step[1], step[2], x, traces[k])
-        _apply_run(np.int64(0), count, axes, particles, first, traces, probe)
+            tracer.trace(signed(0), count, step, x, traces[k], work)
+        _carry(dim, particles, first, count, traces, signed(0), probe)
 
 
 def advect(particles: Particles, flow: Flow, t: float, dt: float, probe: float | None) -> None:
@@ -200,10 +207,10 @@ def advect(particles: Particles, flow: Flow, t: float, dt: float, probe: float |
     Given a ``probe`` distance, the Hessian also gets the grad T term that the paper drops: the step's second
     derivatives, from differences of its Jacobian over that distance, contracted with the new gradient.
     """
-    dim, count, distance = len(particles.x), len(particles.phi), float(probe or 0.0)
+    dim, count, distance = len(particles.x), len(particles.phi), float(probe) if probe else None
     if step := tracer.compiled_step(flow, dim, t, dt):
         return _advect(count, (0,) * dim, particles, step, distance)
-    shifts = distance * np.eye(1 + dim if probe else 1, dim, -1)
+    shifts = (distance or 0.0) * np.eye(1 + dim if probe else 1, dim, -1)
     for batch in batches(count, 1 << 16):
         x = particles.x[:, batch]
         traces = np.empty((len(shifts), dim + dim * dim, x.shape[1]))

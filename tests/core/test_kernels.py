@@ -10,7 +10,7 @@ from lsbench.compiler.threads import spread
 from lsbench.core import Grid
 from lsbench.core.grid import dilate
 from lsbench.kernels.advection import pull_back
-from lsbench.kernels.cells import isolated, sort_into_cells
+from lsbench.kernels.cells import crowds, isolated, sort_into_cells
 from lsbench.kernels.interpolation import lagrange
 from lsbench.kernels.surface import Surface
 from lsbench.scenarios.flows import Swirl
@@ -43,6 +43,14 @@ def test_lagrange_matches_one_axis_at_a_time_with_clamped_indices(grid, width):
         assert got == pytest.approx(block, abs=1e-12)
 
 
+@pytest.mark.parametrize("grid", [*GRIDS, Grid((0, 0), 0.5, (2, 7))])
+def test_channels_side_by_side_in_memory_read_as_they_do_apart(grid):
+    values, points = np.random.default_rng(1).random((grid.dim, grid.size)), scattered(grid, 300)
+    together = lagrange(grid, np.asfortranarray(values), points, 6)
+    wide = np.pad(values.reshape(-1, *grid.shape), [(0, 0)] + [(8, 8)] * grid.dim, "edge").reshape(grid.dim, -1)
+    np.testing.assert_allclose(together, lagrange(grid.padded(8), wide, points, 6), atol=1e-12)
+
+
 def test_wild_points_do_not_read_outside_the_array():
     points = np.array([[1e300, -1e300], [np.inf, 0.0], [np.nan, np.nan]])
     got = lagrange(GRIDS[0], np.ones((1, GRIDS[0].size)), points, 4)[0]
@@ -54,7 +62,8 @@ def test_the_fused_step_equals_tracing_then_reading(shape):
     grid, flow = Grid((0,) * len(shape), 1 / shape[0], shape), Swirl([0.5] * len(shape))
     values = np.random.default_rng(0).random((2, grid.size))
     apart = lagrange(grid, values, flow.trace(grid.nodes, 0.3, -0.1), 4)
-    np.testing.assert_allclose(pull_back(grid, values, flow, 0.2, 0.1, 4), apart, atol=1e-12)
+    for order in "CF":
+        np.testing.assert_allclose(pull_back(grid, values.copy(order), flow, 0.2, 0.1, 4), apart, atol=1e-12)
 
 
 @pytest.mark.parametrize("grid", GRIDS)
@@ -65,6 +74,9 @@ def test_cell_lists_find_what_a_kd_tree_finds(grid):
     assert 0.1 < expected.mean() < 0.9
     np.testing.assert_array_equal(isolated(cells, points, radius), expected)
     assert cells.counts.sum() == len(particles)
+    for count in (5, 32, 400):  # fewer than one load of lanes, and more
+        near = cKDTree(particles[:count]).query_ball_point(points, 3 * radius, return_length=True)
+        np.testing.assert_array_equal(crowds(sort_into_cells(grid, particles[:count]), points, 3 * radius), near)
 
 
 def test_dilate_is_a_maximum_filter():
