@@ -10,7 +10,7 @@ from lsbench.core.grid import extrapolated, lengths
 from lsbench.core.params import Count, Positive
 from lsbench.kernels.advection import pull_back
 from lsbench.kernels.interpolation import lagrange
-from lsbench.kernels.screening import mapped_signs, steepest
+from lsbench.kernels.screening import Screen, mapped_signs, steepest
 from lsbench.methods.grid_method import GridMethod
 from lsbench.methods.walls import SolidWalls
 
@@ -64,7 +64,7 @@ class CharacteristicMap(GridMethod):
         self._begin_map(self._markers)
 
     def _begin_map(self, markers: Array) -> None:
-        self.displacement = np.zeros((self.grid.dim, self._wide.size))
+        self.displacement = np.zeros((self._wide.size, self.grid.dim)).T
         self._markers, self._anchors, self._age = markers, markers, 0
 
     def _through(self, displacement: Array, points: Array) -> Array:
@@ -115,7 +115,7 @@ class CharacteristicMap(GridMethod):
     def sample(self, points: Array) -> Array:
         return self._initial_phi(self._origins(points))
 
-    def signs(self) -> Array:
+    def signs(self) -> Screen:
         return mapped_signs(self.grid, self._origins, self._initial_phi, self._slope)
 
     def is_finite(self) -> bool:

@@ -111,8 +111,8 @@ class ReferenceMap(_Scheme):
         return self._initial_phi(self._origins(points))
 
     def signs(self) -> Array:
-        # Twice the slope, since an under-resolved map wiggles within a cell.
-        return mapped_signs(self.grid, self._origins, self._initial_phi, 2 * self._slope)
+        # Twice the slope, since an under-resolved map wiggles within a cell. `Screen.at` would cost all that it saves.
+        return np.asarray(mapped_signs(self.grid, self._origins, self._initial_phi, 2 * self._slope))
 
     def node_gradient(self) -> Array | None:
         if self.interpolant is not HERMITE:

@@ -2,91 +2,191 @@
 
 A state is ``(channels, 2**dim, size)``. Bit a of the middle index says whether the value is differentiated along
 axis a, per cell rather than per unit length. Mixed derivatives are central differences of the stored gradient.
+It is the transpose of a contiguous array, so that all of a node's data loads as a few vectors.
 """
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
+from numba.extending import overload
 
-from lsbench.compiler.intrinsics import indices, matrix
-from lsbench.compiler.jit import inline, threaded
+from lsbench.compiler.intrinsics import matrix, pointer, prefer_wide_vectors, signed
+from lsbench.compiler.jit import INLINE, inline, threaded
+from lsbench.compiler.lanes import halves, lane, load, nothing, plus, store
 from lsbench.core import Array, Flow, Grid
 from lsbench.core.grid import Frame, columns, dilate
-from lsbench.kernels.interpolation import locate, offset
+from lsbench.kernels import tracer
+from lsbench.kernels.advection import trace_nodes
 from lsbench.kernels.screening import stencil_signs
 from lsbench.methods.schemes import Interpolant
 
+_RUN = tracer.BLOCK
+
+# A run's table has a column for each point. Row ``4 * axis + 2 * side + derivative`` is that datum's weight. Then come
+# the same for d/dx, the flat index of the cell's first corner, and each axis's step from there to the other side.
+_SLOPE, _FIRST, _ACROSS, _ROWS = 12, 24, 25, 28
+
+Layout = tuple[tuple[int, ...], tuple[int, ...], tuple[int, ...]]
+"""Tuples as long as the channels, twice that, and half a node's data: see `lsbench.compiler.lanes`."""
+
+
+def _layout(state: Array) -> Layout:
+    channels, derivatives = state.shape[:2]
+    return (0,) * channels, (0,) * (2 * channels), (0,) * (channels * derivatives // 2)
+
 
 @inline
-def _basis(frame: Frame, a: int, x: float, extend: bool, weights: Array, slopes: Array, offsets: Array) -> None:
-    """Row a, entry 2 * side + derivative: that datum's weight, its weight in d/dx, and its place in a channel.
+def _weigh(frame: Frame, extend: bool, x: Array, start: int, count: int, table: Array) -> None:
+    """Beyond the outer nodes indices are clamped. To ``extend`` is instead to go on linearly, as far as the wall: that
+    is more accurate for reading, but in a step it would let an inflow bring in ghost liquid."""
+    for p in range(count):
+        table[_FIRST, p] = 0.0
+    for a in range(len(frame.shape)):
+        coordinates, last, scale = pointer(x, a * x.shape[1] + start), frame.shape[a] - 1.0, 1 / frame.h
+        origin, stride = frame.origin[a], float(frame.strides[a])
+        for p in range(count):
+            u = min(max((coordinates[p] - origin) / frame.h - 0.5, -8.0), last + 9.0)
+            within = min(max(u, 0.0), last) if extend else u
+            node = min(np.floor(within), last - 1.0) if extend else np.floor(u)
+            s, beyond = within - node, min(max(u - within, -0.5), 0.5)
+            r, row = 1 - s, 4 * a
+            table[row, p], table[row + 1, p] = r * r * (1 + 2 * s), s * r * r + min(beyond, 0.0)
+            table[row + 2, p], table[row + 3, p] = s * s * (1 + 2 * r), -s * s * r + max(beyond, 0.0)
+            row += _SLOPE
+            table[row, p], table[row + 1, p] = -6 * s * r * scale, r * (1 - 3 * s) * scale
+            table[row + 2, p], table[row + 3, p] = 6 * s * r * scale, s * (1 - 3 * r) * scale
+            table[_FIRST, p] += (min(node, last) if node > 0.0 else 0.0) * stride
+            table[_ACROSS + a, p] = 1.0 if (node >= 0.0) & (node < last) else 0.0
 
-    Beyond the outer nodes indices are clamped. To ``extend`` is instead to go on linearly, as far as the wall: that
-    is more accurate for reading, but in a step it would let an inflow bring in ghost liquid.
-    """
-    node, s = locate(frame, a, x)
-    last, beyond = frame.shape[a] - 1, 0.0
-    if extend and node < 0:
-        node, s, beyond = 0, 0.0, max(node + s, -0.5)
-    elif extend and node >= last:
-        node, s, beyond = last - 1, 1.0, min(node + s - last, 0.5)
-    r, scale = 1 - s, 1 / frame.h
-    weights[a, 0], weights[a, 1] = r * r * (1 + 2 * s), s * r * r + min(beyond, 0.0)
-    weights[a, 2], weights[a, 3] = s * s * (1 + 2 * r), -s * s * r + max(beyond, 0.0)
-    slopes[a, 0], slopes[a, 1] = -6 * s * r * scale, r * (1 - 3 * s) * scale
-    slopes[a, 2], slopes[a, 3] = 6 * s * r * scale, s * (1 - 3 * r) * scale
-    size = frame.shape[0] * frame.strides[0]
-    for k in range(4):
-        offsets[a, k] = offset(frame, a, node + (k >> 1)) + ((k & 1) << a) * size
+
+@inline
+def _along_last(data: Any, across: int, half: tuple[int, ...], table: Array, row: int, p: int) -> Any:
+    """Interpolate a cell's edge on the last axis, by the four weights from ``row`` on."""
+    total = plus(nothing(half), table[row, p], load(data, 0, half))
+    total = plus(total, table[row + 1, p], load(data, len(half), half))
+    total = plus(total, table[row + 2, p], load(data, across, half))
+    return plus(total, table[row + 3, p], load(data, across + len(half), half))
+
+
+@inline
+def _fold(total: Any, pair: Any, table: Array, row: int, p: int) -> Any:
+    """Add one side's values and derivatives along an axis, which are the halves of ``pair``."""
+    values, derivatives = halves(pair)
+    return plus(plus(total, table[row, p], values), table[row + 1, p], derivatives)
+
+
+def _face(frame: Frame, layout: Layout, data: Any, table: Array, p: int) -> tuple[Any, Any, Any]:
+    """On one side of the first axis: the data for it, and their derivatives along the other two."""
+    raise NotImplementedError("only kernels call this")
+
+
+@overload(_face, jit_options=INLINE)
+def _typed_face(frame: Any, layout: Any, data: Any, table: Any, p: Any) -> Any:
+    def flat(frame: Any, layout: Any, data: Any, table: Any, p: Any) -> Any:
+        half = layout[2]
+        across = 2 * len(half) if table[_ACROSS + 1, p] else 0
+        slope = _along_last(data, across, half, table, signed(_SLOPE + 4), p)
+        return _along_last(data, across, half, table, signed(4), p), slope, slope
+
+    def solid(frame: Any, layout: Any, data: Any, table: Any, p: Any) -> Any:
+        half = layout[2]
+        across = 2 * len(half) if table[_ACROSS + 2, p] else 0
+        g = gy = gz = nothing(layout[1])
+        for side in range(2):
+            edge = pointer(data, side * 2 * len(half) * frame.strides[1] if table[_ACROSS + 1, p] else 0)
+            line, row = _along_last(edge, across, half, table, signed(8), p), 4 + 2 * side
+            g, gy = _fold(g, line, table, row, p), _fold(gy, line, table, _SLOPE + row, p)
+            gz = _fold(gz, _along_last(edge, across, half, table, signed(_SLOPE + 8), p), table, row, p)
+        return g, gy, gz
+
+    return flat if len(frame.types[2]) == 2 else solid
+
+
+@inline
+def _jet(frame: Frame, layout: Layout, state: Array, table: Array, p: int) -> tuple[Any, Any, Any, Any]:
+    """Every channel's value at point p of the table, and its derivatives along x, y and z."""
+    size = 2 * len(layout[2])
+    f = fx = fy = fz = nothing(layout[0])
+    for side in range(2):
+        node = int(table[_FIRST, p]) + (side * frame.strides[0] if table[_ACROSS, p] else 0)
+        (g, gy, gz), row = _face(frame, layout, pointer(state, node * size), table, p), 2 * side
+        f, fx = _fold(f, g, table, row, p), _fold(fx, g, table, _SLOPE + row, p)
+        fy, fz = _fold(fy, gy, table, row, p), _fold(fz, gz, table, row, p)
+    return f, fx, fy, fz
 
 
 @threaded(grain=2048)
 def _hermite(
-    lo: int, hi: int, frame: Frame, extend: bool, state: Array, x: Array, values: Array, gradients: Array | None
+    lo: int, hi: int, frame: Frame, layout: Layout, extend: bool, arrays: tuple[Array, ...], gradients: Array | None
 ) -> None:
-    dim = len(frame.shape)
-    w, slope, at = matrix(3, 4), matrix(3, 4), indices(3, 4)
-    for p in range(np.uint64(lo), np.uint64(hi)):
-        for a in range(dim):
-            _basis(frame, a, x[a, p], extend, w, slope, at)
-        for channel in range(len(state)):
-            f = fx = fy = fz = 0.0
-            for i in range(4):
-                g = gy = gz = 0.0
-                for j in range(4):
-                    if dim == 2:
-                        line, line_z = state[channel, np.uint64(at[0, i] + at[1, j])], 0.0
-                    else:
-                        line = line_z = 0.0
-                        for k in range(4):
-                            datum = state[channel, np.uint64(at[0, i] + at[1, j] + at[2, k])]
-                            line, line_z = line + w[2, k] * datum, line_z + slope[2, k] * datum
-                    g, gy, gz = g + w[1, j] * line, gy + slope[1, j] * line, gz + w[1, j] * line_z
-                f, fx, fy, fz = f + w[0, i] * g, fx + slope[0, i] * g, fy + w[0, i] * gy, fz + w[0, i] * gz
-            values[channel, p] = f
-            if gradients is not None:
-                gradients[channel, 0, p], gradients[channel, 1, p] = fx, fy
+    prefer_wide_vectors()
+    (state, x, values), table = arrays, matrix(_ROWS, _RUN)
+    for start in range(lo, hi, _RUN):
+        count = min(_RUN, hi - start)
+        _weigh(frame, extend, x, start, count, table)
+        for p in range(count):
+            jet, at = _jet(frame, layout, state, table, p), np.uint64(start + p)
+            for channel in range(len(layout[0])):
+                values[channel, at] = lane(jet[0], channel)
+                if gradients is not None:
+                    gradients[channel, 0, at], gradients[channel, 1, at] = lane(jet[1], channel), lane(jet[2], channel)
+                    if len(frame.shape) == 3:
+                        gradients[channel, 2, at] = lane(jet[3], channel)
+
+
+@threaded(grain=32 * _RUN)
+def _pull_back(lo: int, hi: int, frame: Frame, layout: Layout, step: tracer.Step, arrays: tuple[Array, ...]) -> None:
+    """Trace, interpolate, and carry each gradient through the step's Jacobian, all in one pass."""
+    prefer_wide_vectors()
+    (state, nodes, out), dim, channels, table = arrays, len(frame.shape), len(layout[0]), matrix(_ROWS, _RUN)
+    x, traced = np.empty((dim, _RUN)), np.empty((dim + dim * dim, _RUN))
+    work = np.empty(tracer.room(step, len(traced)))
+    for start in range(lo, hi, _RUN):
+        count = min(_RUN, hi - start)
+        trace_nodes(start, count, step, nodes, x, traced, work)
+        _weigh(frame, False, traced, signed(0), count, table)
+        for p in range(count):
+            f, fx, fy, fz = _jet(frame, layout, state, table, p)
+            data = pointer(out, (start + p) * 2 * len(layout[2]))
+            store(data, 0, f)
+            for a in range(dim):
+                total = plus(plus(nothing(layout[0]), traced[dim + a, p], fx), traced[2 * dim + a, p], fy)
                 if dim == 3:
-                    gradients[channel, 2, p] = fz
+                    total = plus(total, traced[3 * dim + a, p], fz)
+                store(data, channels << a, plus(nothing(layout[0]), frame.h, total))
 
 
-@threaded(grain=16384)
-def _chain(
-    lo: int, hi: int, frame: Frame, values: Array, gradients: Array, jacobian: Array | None, state: Array
-) -> None:
-    """Store values, and gradients carried through the traced step's Jacobian if there is one."""
-    dim = len(frame.shape)
-    for channel in range(len(state)):
-        for p in range(np.uint64(lo), np.uint64(hi)):
-            state[channel, 0, p] = values[channel, p]
-        for a in range(dim):
-            for p in range(np.uint64(lo), np.uint64(hi)):
-                total = gradients[channel, a, p]
-                if jacobian is not None:
-                    total = 0.0
-                    for b in range(dim):
-                        total += jacobian[b, a, p] * gradients[channel, b, p]
-                state[channel, 1 << a, p] = total * frame.h
+@inline
+def _sides(index: int, count: int, stride: int) -> tuple[int, int, float]:
+    """The steps up and down an axis for a central difference, which is one-sided at a wall, and its factor."""
+    up, down = index < count - 1, index > 0
+    return up * stride, -down * stride, 0.5 if up and down else 1.0
+
+
+@inline
+def _between(data: Any, first: int, sides: tuple[int, int, float], like: tuple[int, ...]) -> Any:
+    up, down, factor = sides
+    return plus(nothing(like), factor, plus(load(data, first + up, like), -1.0, load(data, first + down, like)))
+
+
+@threaded(grain=64)
+def _mix(lo: int, hi: int, frame: Frame, layout: Layout, state: Array) -> None:
+    """Fill in these rows' mixed derivatives: xy from y, xz and yz from z, and xyz from z twice over."""
+    like, size, length = layout[0], 2 * len(layout[2]), frame.shape[-1]
+    channels = len(like)
+    for row in range(lo, hi):
+        on_x = _sides(row * length // frame.strides[0], frame.shape[0], size * frame.strides[0])
+        on_y = _sides(row % frame.shape[1], frame.shape[1], size * frame.strides[1])
+        for node in range(row * length, (row + 1) * length):
+            data = pointer(state, node * size)
+            store(data, 3 * channels, _between(data, 2 * channels, on_x, like))
+            if len(frame.shape) == 3:
+                z = 4 * channels
+                store(data, 5 * channels, _between(data, z, on_x, like))
+                store(data, 6 * channels, _between(data, z, on_y, like))
+                twist = plus(_between(data, z + on_x[0], on_y, like), -1.0, _between(data, z + on_x[1], on_y, like))
+                store(data, 7 * channels, plus(nothing(like), on_x[2], twist))
 
 
 @threaded(grain=512)
@@ -118,13 +218,12 @@ def _difference(grid: Grid, axis: int, source: Array, target: Array) -> None:
     _difference_rows(grid.size // grid.shape[-1], grid.frame, axis, source, target)
 
 
-def _assemble(grid: Grid, values: Array, gradients: Array, jacobian: Array | None) -> Array:
-    state = np.empty((len(values), 1 << grid.dim, grid.size))
-    _chain(grid.size, grid.frame, np.ascontiguousarray(values), np.ascontiguousarray(gradients), jacobian, state)
-    for derivative in (3, 5, 6, 7)[: 1 if grid.dim == 2 else 4]:
-        axis = (derivative & -derivative).bit_length() - 1  # xy from y, xz and yz from z, xyz from yz
-        for channel in state:
-            _difference(grid, axis, channel[derivative ^ 1 << axis], channel[derivative])
+def _by_node(state: Array) -> Array:
+    return columns(state).reshape(state.shape[2], -1)
+
+
+def _completed(grid: Grid, state: Array) -> Array:
+    _mix(grid.size // grid.shape[-1], grid.frame, _layout(state), _by_node(state))
     return state
 
 
@@ -132,25 +231,35 @@ class Hermite(Interpolant):
     order = 4
 
     def store(self, grid: Grid, values: Array, gradients: Callable[[], Array]) -> Array:
-        return _assemble(grid, values, gradients(), None)
+        state, slopes = np.empty((grid.size, 1 << grid.dim, len(values))).T, gradients()
+        state[:, 0] = values
+        for a in range(grid.dim):
+            np.multiply(slopes[:, a], grid.cell_size, out=state[:, 1 << a])
+        return _completed(grid, state)
 
     def sample(self, grid: Grid, state: Array, points: Array) -> Array:
         x = columns(points)
         values = np.empty((len(state), x.shape[1]))
-        _hermite(x.shape[1], grid.frame, True, state.reshape(len(state), -1), x, values, None)
+        _hermite(x.shape[1], grid.frame, _layout(state), True, (_by_node(state), x, values), None)
         return values
 
     def sample_with_gradient(self, grid: Grid, state: Array, points: Array, extend: bool = True) -> tuple[Array, Array]:
         """``(channels, m)`` values and ``(channels, dim, m)`` gradients."""
         x = columns(points)
         values, gradients = np.empty((len(state), x.shape[1])), np.empty((len(state), *x.shape))
-        _hermite(x.shape[1], grid.frame, extend, state.reshape(len(state), -1), x, values, gradients)
+        _hermite(x.shape[1], grid.frame, _layout(state), extend, (_by_node(state), x, values), gradients)
         return values, gradients
 
     def pull_back(self, grid: Grid, state: Array, flow: Flow, t: float, dt: float) -> Array:
+        if step := tracer.compiled_step(flow, grid.dim, t + dt, -dt):
+            out = np.empty(state.shape[::-1]).T
+            _pull_back(
+                grid.size, grid.frame, _layout(state), step, (_by_node(state), columns(grid.nodes), _by_node(out))
+            )
+            return _completed(grid, out)
         origins, jacobian = flow.trace_with_jacobian(grid.nodes, t + dt, -dt)
         values, gradients = self.sample_with_gradient(grid, state, origins, extend=False)
-        return _assemble(grid, values, gradients, np.ascontiguousarray(jacobian.transpose(1, 2, 0)))
+        return self.store(grid, values, lambda: np.einsum("mba,cbm->cam", jacobian, gradients))
 
     def signs(self, grid: Grid, state: Array) -> Array:
         # Per axis a derivative's weights add up to at most 1/4 in size, or 1/2 in the half cell at a wall.

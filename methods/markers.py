@@ -12,7 +12,7 @@ from lsbench.core.grid import Frame, columns
 from lsbench.kernels.advection import pull_back
 from lsbench.kernels.cells import even_slabs
 from lsbench.kernels.interpolation import lagrange, locate
-from lsbench.kernels.screening import stencil_signs
+from lsbench.kernels.screening import linear_signs
 from lsbench.methods.redistance.fast_marching import fast_march
 from lsbench.methods.seeding import PerAxis
 
@@ -73,7 +73,7 @@ class MarkerMethod(Method):
         return lagrange(self.grid, self.phi[None], points)[0]
 
     def signs(self) -> Array:
-        return stencil_signs(self.phi.reshape(self.grid.shape), 1, 0.0)
+        return linear_signs(self.phi.reshape(self.grid.shape))
 
     def memory(self, grid: Grid, interface_cells: float) -> float:
         markers = 6 * interface_cells * self.particles_per_cell(grid.dim)

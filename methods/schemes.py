@@ -7,10 +7,12 @@ reference map (one per axis).
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 
+import numpy as np
+
 from lsbench.core import Array, Flow, Grid
 from lsbench.kernels.advection import pull_back
 from lsbench.kernels.interpolation import lagrange, overshoot
-from lsbench.kernels.screening import stencil_signs
+from lsbench.kernels.screening import linear_signs, stencil_signs
 
 
 class Interpolant(ABC):
@@ -41,6 +43,9 @@ class Lagrange(Interpolant):
     def __init__(self, width: int) -> None:
         self.order = self.width = width
 
+    def store(self, grid: Grid, values: Array, gradients: Callable[[], Array]) -> Array:
+        return np.asfortranarray(values)
+
     def sample(self, grid: Grid, state: Array, points: Array) -> Array:
         return lagrange(grid, state, points, self.width)
 
@@ -48,6 +53,8 @@ class Lagrange(Interpolant):
         return pull_back(grid, state, flow, t, dt, self.width)
 
     def signs(self, grid: Grid, state: Array) -> Array:
+        if self.width == 2:
+            return linear_signs(state[0].reshape(grid.shape))
         return stencil_signs(state[0].reshape(grid.shape), self.width // 2, overshoot(self.width, grid.dim))
 
 

@@ -107,7 +107,7 @@ def _march(lo: int, hi: int, slab: _Slab, cells: Array, fractions: Array, elemen
     wet, at, table, samples = vector(_EDGES), matrix(_EDGES, 3), indices(2, _EDGES), indices(1, 8)
     link, vertex = table[0], table[1]
     for p in range(lo, hi):
-        mask = 0
+        mask = signed(0)
         for corner in range(1 << dim):
             samples[0, corner] = cells[p]
             for a in range(dim):

@@ -10,7 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from lsbench.core import Array, Field, RunError
-from lsbench.core.grid import batches
+from lsbench.core.grid import BATCH, batches
+from lsbench.kernels.screening import Screen
 from lsbench.metrics.lattice import Lattice
 
 
@@ -81,41 +82,63 @@ def checked_sample(field: Field, points: Array) -> Array:
     return phi
 
 
-def _classify(field: Field, lattice: Lattice) -> Array:
-    signs = field.signs()
-    if signs is None:
-        signs = np.zeros(lattice.grid.shape, np.int8)
+def _classify(field: Field, lattice: Lattice, signs: Array, slab: slice, inside: Array, phi: Array) -> None:
+    """Fill a slab's flat arrays. ``phi`` is NaN where a sample's sign is sure without it."""
     owners = [lattice.owners(a, axis) for a, axis in enumerate(lattice.axes)]
-    bits = np.empty((lattice.shape[0], (lattice.strides[0] + 7) // 8), np.uint8)
-    for slab in lattice.slabs():
-        rows = owners[0][slab]
-        known = signs[rows[0] : rows[-1] + 1]
-        for a in range(len(owners) - 1, 0, -1):
-            known = known.take(owners[a], axis=a)
-        known = known[rows - rows[0]].ravel()
-        inside, open_ = known < 0, np.flatnonzero(known == 0)
-        for batch in batches(len(open_), 1 << 16):
-            points = lattice.points(open_[batch] + slab.start * lattice.strides[0])
-            inside[open_[batch]] = checked_sample(field, points) < 0
-        bits[slab] = np.packbits(inside.reshape(len(rows), -1), axis=1)
-    return bits
+    rows = owners[0][slab]
+    known = np.asarray(signs[rows[0] : rows[-1] + 1])
+    for a in range(len(owners) - 1, 0, -1):
+        known = known.take(owners[a], axis=a)
+    known = known[rows - rows[0]].ravel()
+    np.less(known, 0, out=inside)
+    phi.fill(np.nan)
+    doubtful = np.flatnonzero(known == 0)
+    for batch in batches(len(doubtful), 1 << 16):
+        samples = doubtful[batch]
+        points = lattice.points(samples + slab.start * lattice.strides[0])
+        if isinstance(signs, Screen) and signs.at:
+            sure = signs.at(points)
+            inside[samples], rest = sure < 0, np.flatnonzero(sure == 0)
+            samples, points = samples[rest], points.T[:, rest].T
+        if len(samples):
+            values = checked_sample(field, points)
+            phi[samples], inside[samples] = values, values < 0
 
 
-def _crossed_edges(lattice: Lattice, bits: Array) -> Array:
-    dim, found = len(lattice.shape), [np.empty(0, np.int64)]
-    for slab, inside in blocks(lattice, bits):
-        flat, count = inside.ravel(), (slab.stop - slab.start) * lattice.strides[0]
+def _scan(field: Field, lattice: Lattice) -> tuple[Array, Array, Array]:
+    """`Region.bits`, the crossed edges, and phi ``(2, edges)`` at their inner and outer ends, as far as it was read."""
+    signs, dim, layer = field.signs(), len(lattice.shape), lattice.strides[0]
+    signs = np.zeros(lattice.grid.shape, np.int8) if signs is None else signs
+    bits, slabs = (
+        np.empty((lattice.shape[0], (layer + 7) // 8), np.uint8),
+        list(batches(lattice.shape[0], BATCH // layer)),
+    )
+    # Before each slab stands the last layer of the one before.
+    inside, phi = (np.empty((slabs[0].stop + 1) * layer, kind) for kind in (bool, float))
+    edges, ends = [np.empty(0, np.int64)], [np.empty((2, 0))]
+    for slab in slabs:
+        end = (slab.stop - slab.start + 1) * layer
+        _classify(field, lattice, signs, slab, inside[layer:end], phi[layer:end])
+        bits[slab] = np.packbits(inside[layer:end].reshape(-1, layer), axis=1)
         for a, (stride, length) in enumerate(zip(lattice.strides, lattice.shape, strict=True)):
-            ahead = flat[stride : stride + count]
-            lower = np.flatnonzero(flat[: len(ahead)] != ahead) + slab.start * lattice.strides[0]
-            found.append(lower[lower // stride % length < length - 1] * dim + a)
-    return np.sort(np.concatenate(found))
+            first = layer if a or not slab.start else 0
+            lower = first + np.flatnonzero(inside[first : end - stride] != inside[first + stride : end])
+            lower = lower[lower // stride % length < length - 1] if a else lower
+            inner = np.where(inside[lower], lower, lower + stride)
+            edges.append((lower + (slab.start - 1) * layer) * dim + a)
+            ends.append(phi[np.stack([inner, 2 * lower + stride - inner])])
+        inside[:layer], phi[:layer] = inside[end - layer : end], phi[end - layer : end]
+    order = np.argsort(found := np.concatenate(edges), kind="stable")
+    return bits, found[order], np.concatenate(ends, axis=1)[:, order]
 
 
-def _roots(field: Field, inner: Array, outer: Array, iterations: int) -> Array:
+def _roots(field: Field, inner: Array, outer: Array, phi: Array, iterations: int) -> Array:
     """Where phi vanishes between each pair of points: linear interpolation, refined by the Illinois method."""
+    for values, points in zip(phi, (inner, outer), strict=True):
+        if len(unread := np.flatnonzero(np.isnan(values))):
+            values[unread] = checked_sample(field, points.T[:, unread].T)
     a, b = np.zeros(len(inner)), np.ones(len(inner))
-    fa, fb = np.minimum(checked_sample(field, inner), -1e-300), np.maximum(checked_sample(field, outer), 0.0)
+    fa, fb = np.minimum(phi[0], -1e-300), np.maximum(phi[1], 0.0)
     roots = fa / (fa - fb)
     active = np.arange(len(inner))
     for _ in range(iterations):
@@ -138,9 +161,8 @@ def find_region(field: Field, lattice: Lattice, precise: bool = False) -> Region
     Crossings are interpolated linearly, as in marching cubes. If ``precise`` they are the field's true roots, so
     that they depend on its zero set alone and not on how steep it is.
     """
-    bits = _classify(field, lattice)
-    edges = _crossed_edges(lattice, bits)
+    bits, edges, phi = _scan(field, lattice)
     wet = np.empty(len(edges))
     for batch in batches(len(edges)):
-        wet[batch] = _roots(field, *_ends(lattice, bits, edges[batch]), iterations=20 if precise else 0)
+        wet[batch] = _roots(field, *_ends(lattice, bits, edges[batch]), phi[:, batch], iterations=20 if precise else 0)
     return Region(lattice, bits, edges, wet)

@@ -52,6 +52,7 @@ class ExactSolution(Field):
         if slope is None:
             return None
         if self.accuracy[0]:
-            return mapped_signs(self.grid, self.origins, self.shape.phi, slope)
+            signs = mapped_signs(self.grid, self.origins, self.shape.phi, slope)
+            return signs if self.accuracy[0] > 1 else np.asarray(signs)  # a closed form is as cheap as `Screen.at`
         phi, reach = self.grid.sample(self.shape.phi), 0.51 * self.grid.cell_size * self.grid.dim**0.5
         return (np.sign(phi) * (np.abs(phi) > slope * reach)).astype(np.int8)

@@ -10,7 +10,7 @@ from lsbench.core import Array, Flow, Grid
 from lsbench.kernels.advection import pull_back
 from lsbench.kernels.cells import CellList
 from lsbench.kernels.interpolation import lagrange
-from lsbench.kernels.screening import stencil_signs
+from lsbench.kernels.screening import linear_signs
 from lsbench.methods.charmap import CharacteristicMap
 from lsbench.methods.pfmls.cubic_fit import cubic_term
 from lsbench.methods.pfmls.disputes import disputed
@@ -98,7 +98,7 @@ class LinearBackground(Background):
         return phi + cubic_term(cloud, cells, points) if self.cubic else phi, share
 
     def signs(self, cloud: Cloud, reached: Array) -> Array:
-        signs = stencil_signs(self.values.reshape(self.grid.shape), 1, 0.0)
+        signs = linear_signs(self.values.reshape(self.grid.shape))
         return np.where(reached if self.cubic else disputed(cloud, signs), np.int8(0), signs)
 
     def is_finite(self) -> bool:
@@ -155,7 +155,7 @@ class MapBackground(Background):
         return reconstruct_in_patches(self._patches, points, self.cubic)
 
     def signs(self, cloud: Cloud, reached: Array) -> Array:
-        return np.where(reached, np.int8(0), self._map.signs())
+        return self._map.signs().outside_of(self.grid, reached)
 
     def is_finite(self) -> bool:
         return self._map.is_finite()

@@ -14,7 +14,7 @@ from lsbench.methods.weno5 import WENO5
 from lsbench.metrics.convergence import fit_order
 from lsbench.metrics.lattice import Lattice
 from lsbench.metrics.region import find_region
-from lsbench.scenarios.flows import Rotation, Translation
+from lsbench.scenarios.flows import Rotation, Swirl, Translation
 from lsbench.scenarios.shapes import Ball
 
 GRIDS = [Grid((-1, 2), 0.25, (9, 13)), Grid((0.5, -1, 3), 0.5, (7, 9, 8))]
@@ -61,6 +61,46 @@ def test_hermite_reproduces_a_cubic_and_its_gradient(grid):
     np.testing.assert_allclose(gradients[0].T, cubic(points)[1], atol=1e-10)
     inner = (slice(2, -2),) * grid.dim
     np.testing.assert_allclose(*(g.reshape(*grid.shape, -1)[inner] for g in (difference_gradient(grid, phi), gradient)))
+
+
+@pytest.mark.parametrize("grid", GRIDS)
+def test_the_fused_hermite_step_equals_that_through_a_plain_flow(grid):
+    swirl, rng = Swirl(np.add(grid.origin, 1.1).tolist(), 2.0, 0.5), np.random.default_rng(0)
+
+    class Plain(lsbench.Flow):
+        velocity, velocity_gradient = staticmethod(swirl.velocity), staticmethod(swirl.velocity_gradient)
+
+    gradients = rng.random((grid.dim, grid.dim, grid.size))
+    state = HERMITE.store(grid, rng.random((grid.dim, grid.size)), lambda: gradients)
+    mixed = np.gradient(gradients[0, 1].reshape(grid.shape), axis=0) * grid.cell_size
+    np.testing.assert_allclose(state[0, 3], mixed.ravel(), atol=1e-14)
+    fused, plain = (HERMITE.pull_back(grid, state, flow, 0.0, 0.3) for flow in (swirl, Plain()))
+    np.testing.assert_allclose(fused, plain, atol=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("method", "scenario", "resolution", "steps"),
+    [
+        ("exact", "deformation", 24, 200),
+        ("exact", "double_gyre", 128, 300),
+        ("exact", "distorted3d", 12, 150),
+        ("charmap", "slotted_vortex", 32, 400),
+        ("pfmls_plus", "double_gyre", 32, 200),
+        ("linear_rm", "leveque", 24, 200),
+        ("pfmls", "leveque3d", 14, 100),
+        ("pls", "ring", 128, 20),
+    ],
+)
+@pytest.mark.long
+def test_screening_loses_no_sample_of_an_unresolved_shape(method, scenario, resolution, steps):
+    result = lsbench.run(method=method, scenario=scenario, resolution=resolution, steps=steps, measure={"history": 1})
+    lattice = Lattice.aligned(result.grid, 5)
+    screened = find_region(result.method, lattice)
+    result.method.signs = lambda: None
+    whole = find_region(result.method, lattice)
+    assert len(whole.edges) > 100
+    np.testing.assert_array_equal(screened.bits, whole.bits)
+    np.testing.assert_allclose(screened.wet, whole.wet, atol=1e-9)
 
 
 def weno_rate(phi, u, h):
@@ -120,6 +160,7 @@ def test_weno5_is_fifth_order_without_time_error():
     "method", ["quadratic", "cubic", "bfecc", "gals", "weno5", "quadratic_rm", "bfecc_rm", "garmls", "charmap", "pfmls"]
 )
 @pytest.mark.parametrize(("scenario", "resolution"), [("leveque", 48), ("distorted3d", 14)])
+@pytest.mark.long
 def test_skipped_cells_hide_no_interface_of_an_under_resolved_run(method, scenario, resolution):
     result = lsbench.run(
         method=method, scenario=scenario, resolution=resolution, dt=0.1, steps=55, measure={"history": 1, "refine": 2}
