@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lsbench.compiler.intrinsics import matrix, vector
+from lsbench.compiler.intrinsics import fixed_len, matrix, vector
 from lsbench.compiler.jit import inline, kernel, threaded
 from lsbench.core import Array
 from lsbench.core.grid import columns
@@ -90,7 +90,7 @@ def third_order(dim: int, H: Array, votes: Votes, count: int, frame: Array) -> f
 
 @threaded(grain=256)
 def _cubic_term(lo: int, hi: int, cloud: Cloud, cells: CellList, room: int, points: Array, out: Array) -> None:
-    dim, particles = len(cloud.frame.shape), cloud.particles
+    dim, particles = fixed_len(cloud.frame.shape), cloud.particles
     found, votes = np.empty(room, np.uint32), new_votes(room)
     x, gradient, frame = vector(3), vector(3), matrix(3, 3)
     for a in range(dim):

@@ -1,49 +1,91 @@
 """Writing the particles' reconstruction to the background grid.
 
 Each particle votes at the few nodes around it, which needs no cell list. A thread owns a slab of nodes and meets
-the particles in their own order, so the sums do not depend on how many threads there are.
+the particles in runs of their own order, so the sums do not depend on how many threads there are.
 """
 
 import numpy as np
 
-from lsbench.compiler.intrinsics import indices, matrix, signed, vector
-from lsbench.compiler.jit import threaded
+from lsbench.compiler.intrinsics import indices, matrix, pointer, prefer_wide_vectors, signed, unsigned, vector
+from lsbench.compiler.jit import inline, threaded
 from lsbench.core import Array
+from lsbench.core.grid import Frame
 from lsbench.kernels.cells import even_slabs
-from lsbench.kernels.interpolation import locate
-from lsbench.methods.pfmls.reconstruction import Cloud, verdict, vote
+from lsbench.methods.pfmls.reconstruction import Cloud, counted, opinion, verdict
+
+_RUN = 128
+
+# A run's table has a column for each particle. Each axis has a row for the nearest node, the offset from it, and the
+# polled node's place. Then come the widest offset, and the polled node's squared distance in cells and flat index.
+_NEAREST, _OFFSET, _PLACE, _WIDEST, _GAP, _NODE, _ROWS = 0, 3, 6, 9, 10, 11, 12
+
+
+@inline
+def _aim(frame: Frame, count: int, corner: int, is_narrow: bool, table: Array) -> None:
+    """Bit a of ``corner`` leaves the nearest node along axis a. In a narrow reach, corner 1 is the second nearest."""
+    for q in range(count):
+        table[_GAP, q] = table[_NODE, q] = 0.0
+    for a in range(len(frame.shape)):
+        origin, size, stride = frame.origin[a], float(frame.shape[a]), float(frame.strides[a])
+        share = (1.0 if corner else np.inf) if is_narrow else (0.0 if corner >> a & 1 else np.inf)
+        for q in range(count):
+            offset = table[_OFFSET + a, q]
+            shift = np.copysign(1.0, offset) if abs(offset) >= share * table[_WIDEST, q] else 0.0
+            index = table[_NEAREST + a, q] + shift
+            table[_GAP, q] += (shift - offset) ** 2 + max(-index, 0.0) + max(index + 1 - size, 0.0)
+            table[_NODE, q] += index * stride
+            table[_PLACE + a, q] = origin + (index + 0.5) * frame.h
+
+
+@inline
+def _poll(
+    cloud: Cloud, start: int, count: int, table: Array, span: tuple[int, int], tally: tuple[Array, Array]
+) -> None:
+    """Count a run's opinions at the nodes that it is aimed at, as far as they are in the span."""
+    (sums, ballots), x, said, own = tally, vector(3), matrix(3, _RUN), indices(2, _RUN)
+    for q in range(count):
+        for a in range(len(cloud.frame.shape)):
+            x[a] = table[_PLACE + a, q]
+        said[0, q], said[1, q], said[2, q], own[0, q] = opinion(cloud, unsigned(start + q), x)
+    voters, reach = np.uint64(0), (cloud.radius / cloud.frame.h) ** 2
+    for q in range(count):  # kept only if the count moves on: no branch to mispredict
+        own[1, voters], is_seed = q, cloud.particles.peak[np.uint64(start + q)] == 0.0
+        voters += np.uint64(
+            (table[_GAP, q] < reach) & is_seed & (table[_NODE, q] >= span[0]) & (table[_NODE, q] < span[1])
+        )
+    for k in range(voters):
+        voter = np.uint64(own[1, k])
+        at, w = np.uint64(int(table[_NODE, voter])), said[0, voter]
+        sums[at, 0] += w
+        sums[at, 1] += w * said[1, voter]
+        sums[at, 2] += w * said[2, voter]
+        ballots[at] = counted(signed(ballots[at]), own[0, voter])
 
 
 @threaded(grain=1)
 def _imprint(lo: int, hi: int, cloud: Cloud, cuts: Array, tally: tuple[Array, Array], background: Array) -> None:
-    sums, ballots = tally
-    frame, particles = cloud.frame, cloud.particles
-    dim, first, last = len(frame.shape), cuts[lo], cuts[hi]
-    x, squares, below, hits = vector(3), matrix(3, 2), indices(1, 3), indices(1, 9)
-    for p in range(np.uint64(len(particles.phi))):
-        layer = (particles.x[0, p] - frame.origin[0]) / frame.h - 0.5
-        if not first - 1 < layer < last or particles.peak[p] != 0.0:
-            continue
-        for a in range(dim):
-            below[0, a], s = locate(frame, a, particles.x[a, p])
-            for side in range(2):
-                exists = (first if a == 0 else 0) <= below[0, a] + side < (last if a == 0 else frame.shape[a])
-                squares[a, side] = ((side - s) * frame.h) ** 2 if exists else np.inf
-        count = 0
-        for corner in range(1 << dim):
-            squared = 0.0
-            for a in range(dim):
-                squared += squares[a, corner >> a & 1]
-            hits[0, np.uint64(count)] = corner
-            count += squared < cloud.radius**2
-        for k in range(count):
-            node = 0
-            for a in range(dim):
-                index = below[0, a] + (hits[0, k] >> a & 1)
-                node, x[a] = node + index * frame.strides[a], frame.origin[a] + (index + 0.5) * frame.h
-            at = np.uint64(node)
-            ballots[at] = vote(cloud, p, x, sums[at], signed(ballots[at]))
-    for node in range(first * frame.strides[0], last * frame.strides[0]):
+    prefer_wide_vectors()
+    (sums, ballots), frame, size, first, last = tally, cloud.frame, len(cloud.particles.phi), cuts[lo], cuts[hi]
+    table, span = matrix(_ROWS, _RUN), (first * frame.strides[0], last * frame.strides[0])
+    is_narrow = cloud.radius < 0.7 * frame.h  # then a particle reaches two nodes at most
+    for start in range(0, size, _RUN):
+        count, near = min(_RUN, size - start), 0
+        for q in range(count):
+            table[_WIDEST, q] = 0.0
+        for a in range(len(frame.shape)):
+            x, origin = pointer(cloud.particles.x, a * size + start), frame.origin[a]
+            for q in range(count):
+                u = (x[q] - origin) / frame.h
+                table[_NEAREST + a, q], table[_OFFSET + a, q] = np.floor(u), u - np.floor(u) - 0.5
+                table[_WIDEST, q] = max(table[_WIDEST, q], abs(table[_OFFSET + a, q]))
+            for q in range(count if a == 0 else 0):
+                near += (table[_NEAREST, q] >= first - 1) & (table[_NEAREST, q] <= last)
+            if not near:
+                break
+        for corner in range(0 if not near else 2 if is_narrow else 1 << len(frame.shape)):
+            _aim(frame, count, corner, is_narrow, table)
+            _poll(cloud, start, count, table, span, tally)
+    for node in range(*span):
         if ballots[node]:
             total = sums[node]
             _, distance, share = verdict(cloud, total, signed(ballots[node]))

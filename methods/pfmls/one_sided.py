@@ -8,7 +8,7 @@ neighbours allow.
 
 import numpy as np
 
-from lsbench.compiler.intrinsics import vector
+from lsbench.compiler.intrinsics import fixed_len, unsigned, vector
 from lsbench.compiler.jit import inline, threaded
 from lsbench.core import Array
 from lsbench.core.grid import columns
@@ -21,6 +21,8 @@ _SLACK = 1.05
 _CLOSE = 0.5
 """In cells."""
 
+_ENOUGH = 20.0
+"""The material weight of an unstretched particle at 0.4 radii."""
 
 _SAME_SIDE = 0.9
 """Gradients with a smaller cosine than this have a kink between them."""
@@ -29,10 +31,10 @@ _SAME_SIDE = 0.9
 @inline
 def _governing(cloud: Cloud, cells: CellList, found: Array, votes: Array, x: Array, heaviest: int) -> int:
     """The neighbour whose side of a kink ``x`` is on. Nearness alone would misplace a film thinner than the spacing."""
-    dim, g = len(cloud.frame.shape), cloud.particles.g
+    dim, g = fixed_len(cloud.frame.shape), cloud.particles.g
     first, leader, widest = cells.order[found[heaviest]], heaviest, 0.0
     for k in range(len(found)):
-        p = cells.order[found[k]]
+        p = unsigned(cells.order[found[k]])
         shared = own = other = convexity = near = 0.0
         plane = cloud.particles.phi[p]
         for a in range(dim):
@@ -46,10 +48,10 @@ def _governing(cloud: Cloud, cells: CellList, found: Array, votes: Array, x: Arr
 
 
 @threaded(grain=256)
-def _reconstruct(lo: int, hi: int, cloud: Cloud, cells: CellList, points: Array, phi: Array, gradient: Array) -> None:
-    dim, particles = len(cloud.frame.shape), cloud.particles
-    found = np.empty(len(particles.phi) + 1, np.uint32)
-    votes = np.empty((len(particles.phi), 5))  # a predicted gradient, phi and their weight
+def _reconstruct(lo: int, hi: int, cloud: Cloud, cells: CellList, least: float, points: Array, out: Array) -> None:
+    dim, particles, phi, gradient = fixed_len(cloud.frame.shape), cloud.particles, out[0], out[1:]
+    found = np.empty(len(cells.order), np.uint32)
+    votes = np.empty((len(cells.order), 5))  # a predicted gradient, phi and their weight
     x, d, slope = vector(3), vector(3), vector(3)
     for q in range(lo, hi):
         for a in range(dim):
@@ -57,7 +59,7 @@ def _reconstruct(lo: int, hi: int, cloud: Cloud, cells: CellList, points: Array,
         count = neighbours(cells, x, cloud.radius, found)
         leader, floor, ceiling = 0, -np.inf, np.inf
         for k in range(count):
-            p = cells.order[found[k]]
+            p = unsigned(cells.order[found[k]])
             near, stretched = separation(cloud, p, x, d)
             votes[k, 3], votes[k, 4] = expand(dim, particles, p, d, votes[k]), weight(cloud, p, near, stretched)
             leader = k if votes[k, 4] > votes[leader, 4] else leader
@@ -79,14 +81,27 @@ def _reconstruct(lo: int, hi: int, cloud: Cloud, cells: CellList, points: Array,
             total, value = total + w, value + w * votes[k, 3]
             for a in range(dim):
                 slope[a] += w * votes[k, a]
-        phi[q] = min(max(value / total, floor), ceiling) if total > 0.0 else np.nan
+        phi[q] = min(max(value / total, floor), ceiling) if total > least else np.nan
         for a in range(dim):
             gradient[a, q] = slope[a] / total
 
 
-def reconstruct_one_sided(cloud: Cloud, cells: CellList, points: Array) -> tuple[Array, Array]:
-    """phi ``(m,)`` and its gradient ``(m, dim)``; NaN where no particle is in reach."""
+def _read(cloud: Cloud, cells: CellList, least: float, x: Array) -> Array:
+    out = np.empty((1 + len(x), x.shape[1]))
+    _reconstruct(x.shape[1], cloud, cells, least, x, out)
+    return out
+
+
+def reconstruct_one_sided(cloud: Cloud, cells: CellList, points: Array, first: float = np.inf) -> tuple[Array, Array]:
+    """phi ``(m,)`` and its gradient ``(m, dim)``; NaN where no particle is in reach.
+
+    Where the particles within the shorter radius ``first`` weigh enough, the others are not asked, if that saves much.
+    """
     x = columns(points)
-    phi, gradient = np.empty(x.shape[1]), np.empty_like(x)
-    _reconstruct(len(phi), cloud, cells, x, phi, gradient)
-    return phi, gradient.T
+    if first > 0.8 * cloud.radius or not cloud.material:
+        out = _read(cloud, cells, 0.0, x)
+    else:
+        out = _read(cloud._replace(radius=first), cells, _ENOUGH, x)
+        rest = np.flatnonzero(np.isnan(out[0]))
+        out[:, rest] = _read(cloud, cells, 0.0, x.take(rest, axis=1))
+    return out[0], out[1:].T

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lsbench.compiler.intrinsics import matrix, prefer_wide_vectors, vector
+from lsbench.compiler.intrinsics import fixed_len, matrix, prefer_wide_vectors, unsigned, vector
 from lsbench.compiler.jit import inline, threaded
 from lsbench.core import Array
 from lsbench.core.grid import columns
@@ -43,7 +43,7 @@ class Patches(NamedTuple):
 
 @threaded(grain=32768)
 def _longest_rows(lo: int, hi: int, cloud: Cloud, order: Array, scale: float, out: Array) -> None:
-    dim, T = len(cloud.frame.shape), cloud.particles.T
+    dim, T = fixed_len(cloud.frame.shape), cloud.particles.T
     for slot in range(lo, hi):
         p, best, longest = order[slot], 0, 0.0
         for a in range(dim):
@@ -88,9 +88,9 @@ def _candidates(patches: Patches, x: Array, found: Array) -> int:
 def _gather(patches: Patches, x: Array, found: Array, votes: Votes) -> int:
     """Fill ``votes`` with the particles whose support holds ``x``, and return their number."""
     cloud, cells, count = patches.cloud, patches.cells, 0
-    dim, particles, d, gradient = len(cloud.frame.shape), cloud.particles, vector(3), vector(3)
+    dim, particles, d, gradient = fixed_len(cloud.frame.shape), cloud.particles, vector(3), vector(3)
     for k in range(_candidates(patches, x, found)):
-        p = cells.order[found[k]]
+        p = unsigned(cells.order[found[k]])
         near = material = 0.0
         for a in range(dim):
             d[a] = x[a] - cells.x[a, found[k]]
@@ -118,7 +118,7 @@ def _gather(patches: Patches, x: Array, found: Array, votes: Votes) -> int:
 @threaded(grain=256)
 def _reconstruct(lo: int, hi: int, patches: Patches, cubic: bool, points: Array, phi: Array, share: Array) -> None:
     prefer_wide_vectors()
-    dim, particles = len(patches.cloud.frame.shape), patches.cloud.particles
+    dim, particles = fixed_len(patches.cloud.frame.shape), patches.cloud.particles
     found, votes = np.empty(patches.room, np.uint32), new_votes(patches.room)
     x, frame = vector(3), matrix(3, 3)
     for q in range(lo, hi):

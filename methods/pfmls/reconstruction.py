@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lsbench.compiler.intrinsics import vector
+from lsbench.compiler.intrinsics import fixed_len, signed, unsigned, vector
 from lsbench.compiler.jit import inline, threaded
 from lsbench.core import Array
 from lsbench.core.grid import Frame, columns
@@ -58,7 +58,7 @@ def separation(cloud: Cloud, p: int, x: Array, d: Array) -> tuple[float, float]:
 
     A restart resets T but not g, and |g.d| is then the known part of the material length.
     """
-    dim = len(cloud.frame.shape)
+    dim = fixed_len(cloud.frame.shape)
     near = stretched = rise = 0.0
     for a in range(dim):
         d[a] = x[a] - cloud.particles.x[a, p]
@@ -96,28 +96,37 @@ def expand(dim: int, particles: Particles, p: int, d: Array, gradient: Array) ->
 
 
 @inline
-def vote(cloud: Cloud, p: int, x: Array, sums: Array, ballot: int) -> int:
-    """Add a particle's weight, and with it its phi at x and its |g|², to ``sums``. Return the updated ballot."""
-    dim, particles = len(cloud.frame.shape), cloud.particles
+def opinion(cloud: Cloud, p: int, x: Array) -> tuple[float, float, float, int]:
+    """A particle's weight at x, its phi there, its |g|², and its own ballot. It has no branch, so it vectorises."""
+    dim, particles = fixed_len(cloud.frame.shape), cloud.particles
     d, gradient = vector(3), vector(3)
     near, stretched = separation(cloud, p, x, d)
     w, guess = weight(cloud, p, near, stretched), expand(dim, particles, p, d, gradient)
-    margin = WITNESS * cloud.frame.h
-    own = _INSIDE * (particles.phi[p] < margin) + _OUTSIDE * (particles.phi[p] > -margin)
-    guessed, is_close = _INSIDE if guess < 0.0 else _OUTSIDE, near < _CLOSE**2
+    margin, phi = WITNESS * cloud.frame.h, particles.phi[p]
+    own = _INSIDE * (phi < margin) + _OUTSIDE * (phi > -margin)
+    guessed = _OUTSIDE - (guess < 0.0)
     steepness = 0.0
     for a in range(dim):
         steepness += particles.g[a, p] ** 2
+    in_band = abs(phi) < cloud.band * cloud.frame.h
+    credible = own & guessed if cloud.wary & (not near < _RIM**2) else own
+    credible = 0 if cloud.wary & (w == 0.0) else credible
+    close = own * _CLOSE_OWN | guessed * _CLOSE_GUESS | in_band * _CLOSE_IN_BAND | _ONE_CLOSE
+    return w, guess, steepness, _VOTED | credible * _OWN | (close if near < _CLOSE**2 else 0)
+
+
+@inline
+def counted(ballot: int, own: int) -> int:
+    """The ballot with a particle's own added."""
+    return (ballot | own & ~_ONE_CLOSE) + (own & _ONE_CLOSE if ballot < _SEVERAL * _ONE_CLOSE else 0)
+
+
+@inline
+def vote(cloud: Cloud, p: int, x: Array, sums: Array, ballot: int) -> int:
+    """Add a particle's weight, and with it its phi at x and its |g|², to ``sums``. Return the updated ballot."""
+    w, guess, steepness, own = opinion(cloud, p, x)
     sums[0], sums[1], sums[2] = sums[0] + w, sums[1] + w * guess, sums[2] + w * steepness
-    in_band = abs(particles.phi[p]) < cloud.band * cloud.frame.h
-    credible = own
-    if cloud.wary and w == 0.0:
-        credible = 0
-    elif cloud.wary and not near < _RIM**2:
-        credible &= guessed
-    ballot |= _VOTED | credible * _OWN
-    ballot |= is_close * (own * _CLOSE_OWN | guessed * _CLOSE_GUESS | in_band * _CLOSE_IN_BAND)
-    return ballot + _ONE_CLOSE * (is_close & (ballot < _SEVERAL * _ONE_CLOSE))
+    return counted(ballot, own)
 
 
 @inline
@@ -145,9 +154,9 @@ def _reconstruct(lo: int, hi: int, cloud: Cloud, cells: CellList, points: Array,
         for a in range(len(cloud.frame.shape)):
             x[a] = points[a, q]
         sums[0] = sums[1] = sums[2] = 0.0
-        ballot = 0
+        ballot = signed(0)
         for k in range(neighbours(cells, x, cloud.radius, found)):
-            ballot = vote(cloud, cells.order[found[k]], x, sums, ballot)
+            ballot = vote(cloud, unsigned(cells.order[found[k]]), x, sums, ballot)
         phi[q], _, share[q] = verdict(cloud, sums, ballot)
 
 

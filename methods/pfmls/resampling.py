@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lsbench.compiler.intrinsics import matrix, vector
+from lsbench.compiler.intrinsics import fixed_len, matrix, unsigned, vector
 from lsbench.compiler.jit import inline, threaded
 from lsbench.core import Array
 from lsbench.kernels.cells import CellList, neighbours
@@ -26,42 +26,50 @@ class Offspring(NamedTuple):
 
 
 @inline
+def _add_outer(dim: int, w: float, left: Array, right: Array, out: Array) -> None:
+    for a in range(dim):
+        for b in range(dim):
+            out[a, b] += w * left[a] * right[b]
+
+
+@inline
 def _refit_hessian(cloud: Cloud, cells: CellList, found: Array, x: Array, new: Particles, q: int) -> None:
     """Correct a Hessian to the slope of its neighbours' gradients: a finite difference on scattered points.
 
     A neighbour across a kink, whose gradient the present Hessian cannot explain, has little say.
     """
-    dim = len(cloud.frame.shape)
+    dim = fixed_len(cloud.frame.shape)
     d, misfit, sum_d, sum_misfit = vector(3), vector(3), vector(3), vector(3)
     spread, inverse, pull = matrix(3, 3), matrix(3, 3), matrix(3, 3)
+    g, H, old = vector(3), matrix(3, 3), cloud.particles.g
     total = slope = 0.0
     for a in range(dim):
-        sum_d[a], sum_misfit[a], slope = 0.0, 0.0, slope + new.g[a, q] ** 2
+        g[a] = new.g[a, q]
+        sum_d[a], sum_misfit[a], slope = 0.0, 0.0, slope + g[a] ** 2
         for b in range(dim):
-            spread[a, b] = pull[a, b] = 0.0
+            spread[a, b], pull[a, b], H[a, b] = 0.0, 0.0, new.H[a, b, q]
     for k in range(len(found)):
-        p = cells.order[found[k]]
+        p = unsigned(cells.order[found[k]])
         near, stretched = separation(cloud, p, x, d)
         error = rise = 0.0
         for a in range(dim):
-            misfit[a] = new.g[a, q] - cloud.particles.g[a, p]
+            misfit[a] = g[a] - old[a, p]
             for b in range(dim):
-                misfit[a] -= new.H[a, b, q] * d[b]
-            error, rise = error + misfit[a] ** 2, rise + new.g[a, q] * d[a]
+                misfit[a] -= H[a, b] * d[b]
+            error, rise = error + misfit[a] ** 2, rise + g[a] * d[a]
         w = ((1 - near) / (max(stretched, (rise / cloud.radius) ** 2) + near + 4.0)) ** 3
         w /= 1 + (error / (slope + 1e-300)) ** 2
         total += w
         for a in range(dim):
             sum_d[a] += w * d[a]
             sum_misfit[a] += w * misfit[a]
-            for b in range(dim):
-                spread[a, b] += w * d[a] * d[b]
-                pull[a, b] += w * misfit[a] * d[b]
+        _add_outer(dim, w, d, d, spread)
+        _add_outer(dim, w, misfit, d, pull)
     if total < 1e-100:
         return
     for a in range(dim):
         for b in range(dim):
-            floor = (_DAMPING * cloud.frame.h) ** 2 * ((a == b) - new.g[a, q] * new.g[b, q] / (1 + slope))
+            floor = (_DAMPING * cloud.frame.h) ** 2 * ((a == b) - g[a] * g[b] / (1 + slope))
             pull[a, b] = (pull[a, b] - sum_misfit[a] * sum_d[b] / total) / total
             spread[a, b] = (spread[a, b] - sum_d[a] * sum_d[b] / total) / total + floor
     invert(dim, spread, inverse)
@@ -74,7 +82,7 @@ def _refit_hessian(cloud: Cloud, cells: CellList, found: Array, x: Array, new: P
 
 @threaded(grain=128)
 def _interpolate(lo: int, hi: int, cloud: Cloud, cells: CellList, support: float, out: Offspring) -> None:
-    dim = len(cloud.frame.shape)
+    dim = fixed_len(cloud.frame.shape)
     old, new = cloud.particles, out.particles
     found = np.empty(len(old.phi) + 1, np.uint32)
     x, d, predicted, slope, bend = vector(3), vector(3), vector(3), vector(3), matrix(3, 3)
@@ -87,7 +95,7 @@ def _interpolate(lo: int, hi: int, cloud: Cloud, cells: CellList, support: float
         total = value = inside = heaviest = 0.0
         lowest, highest = np.inf, -np.inf
         for k in range(count):
-            p = cells.order[found[k]]
+            p = unsigned(cells.order[found[k]])
             near, stretched = separation(cloud, p, x, d)
             w, phi = weight(cloud, p, near, stretched), expand(dim, old, p, d, predicted)
             total, value, inside = total + w, value + w * phi, inside + (w if phi < 0.0 else 0.0)
@@ -127,16 +135,17 @@ def interpolate(cloud: Cloud, cells: CellList, points: Array, support: float = 0
 
 
 @threaded(grain=256)
-def _refresh(lo: int, hi: int, cloud: Cloud, cells: CellList) -> None:
+def _refresh(lo: int, hi: int, cloud: Cloud, cells: CellList, chosen: Array) -> None:
     particles, x = cloud.particles, vector(3)
     found = np.empty(len(particles.phi) + 1, np.uint32)
-    for slot in range(lo, hi):
+    for k in range(lo, hi):
         for a in range(len(cloud.frame.shape)):
-            x[a] = cells.x[a, slot]
+            x[a] = particles.x[a, chosen[k]]
         count = neighbours(cells, x, cloud.radius, found)
-        _refit_hessian(cloud, cells, found[:count], x, particles, cells.order[slot])
+        _refit_hessian(cloud, cells, found[:count], x, particles, chosen[k])
 
 
-def refresh_hessians(cloud: Cloud, cells: CellList) -> None:
-    """The short map's restart: recompute every Hessian, in place, from the gradients around it."""
-    _refresh(len(cloud.particles.phi), cloud, cells)
+def refresh_hessians(cloud: Cloud, cells: CellList, mask: Array | None = None) -> None:
+    """The short map's restart: recompute every Hessian, or these, in place, from the gradients around it."""
+    chosen = (cells.order if mask is None else cells.order[mask[cells.order]]).astype(np.int64)
+    _refresh(len(chosen), cloud, cells, chosen)

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from lsbench.compiler.intrinsics import matrix, prefer_wide_vectors, vector
+from lsbench.compiler.intrinsics import fixed_len, matrix, prefer_wide_vectors, vector
 from lsbench.compiler.jit import inline, threaded
 from lsbench.core import Array, Grid
 from lsbench.core.grid import lengths
@@ -111,7 +111,7 @@ def _longest_axis(dim: int, T: Array, axis: Array) -> None:
 @threaded(grain=1024)
 def _split(lo: int, hi: int, axes: tuple[int, ...], particles: Particles, twins: Array, spacing: float) -> None:
     """Make two copies of a particle, at ``twins[k]`` and after it, into the halves of its patch."""
-    dim = len(axes)
+    dim = fixed_len(axes)
     T, P, axis, d, gradient = matrix(3, 3), matrix(3, 3), vector(3), vector(3), vector(3)
     for k in range(lo, hi):
         _load(dim, particles.T, twins[k], T)
@@ -136,7 +136,7 @@ def _merge(
     lo: int, hi: int, axes: tuple[int, ...], particles: Particles, path: Array, spacing: float, copies: Array
 ) -> None:
     """Undo a split where the whole patch is short again. The first sibling becomes the parent; the second goes."""
-    dim, x = len(axes), particles.x
+    dim, x = fixed_len(axes), particles.x
     T, power, axis, d, first, second = matrix(3, 3), matrix(3, 3), vector(3), vector(3), vector(3), vector(3)
     for p in range(lo, hi):
         if path[p] & 1 or path[p + 1] != path[p] + 1:

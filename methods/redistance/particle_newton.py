@@ -9,10 +9,14 @@ import numpy as np
 from annotated_types import Ge
 from scipy.spatial import cKDTree
 
+from lsbench.compiler.intrinsics import vector
+from lsbench.compiler.jit import threaded
+from lsbench.compiler.threads import thread_count
 from lsbench.core import Array, Flow, Grid, Jet, Method
 from lsbench.core.grid import dilate, lengths, unit_vectors
 from lsbench.core.params import Count, Positive
 from lsbench.core.redistancer import Redistancer
+from lsbench.kernels.cells import crowds, sort_into_cells
 from lsbench.kernels.projection import Projection, project
 from lsbench.methods.hermite import HERMITE, difference_gradient
 from lsbench.methods.pfmls import PFMLS
@@ -36,6 +40,12 @@ _THINNEST = 0.04
 
 _FEWEST_FEET = 4
 
+_NEAR = 0.55
+"""In cells, at 4 particles an axis or more. Farther particles have next to no weight, and would triple the work."""
+
+_CURVED = (1.0, 0.5)
+"""In cells: the particles that each pass of the fit of the Hessians takes. Deeper ones have no say at the interface."""
+
 
 class _Interface:
     """The particles' reconstruction, and distances to its zero set."""
@@ -43,6 +53,8 @@ class _Interface:
     def __init__(self, method: PFMLS, counters: Counter[str]) -> None:
         self.method, self.counters, self.h = method, counters, method.grid.cell_size
         particles = method.cloud.particles
+        is_even = method.control == "top_up"  # split patches are too long for a short radius
+        self._radius = max(_NEAR, 4 * _NEAR / method.particles_per_axis) * self.h if is_even else np.inf
         slope = np.linalg.norm(particles.g, axis=0) + 1e-300
         near = np.abs(particles.phi) < slope * self.h * max(0.25, 0.75 / method.particles_per_axis)
         normals = (particles.g[:, near] / slope[near]).T
@@ -51,12 +63,13 @@ class _Interface:
         behind, ahead = (self.evaluate(feet + side * _THINNEST * self.h * normals)[0] for side in (-1, 1))
         feet = feet[(behind < 0) & (ahead > 0)]
         # Nor may a crumb that only a particle or two hold.
-        company = cKDTree(feet).query(feet, [_FEWEST_FEET], distance_upper_bound=2 * self.h / method.particles_per_axis)
-        self.feet = feet[np.isfinite(company[0][:, 0])]
+        self.feet = feet[
+            crowds(sort_into_cells(method.grid, feet), feet, 2 * self.h / method.particles_per_axis) >= _FEWEST_FEET
+        ]
         self._tree = cKDTree(self.feet, balanced_tree=False, compact_nodes=False)
 
     def evaluate(self, points: Array) -> tuple[Array, Array]:
-        return reconstruct_one_sided(self.method.cloud, self.method.cells, points)
+        return reconstruct_one_sided(self.method.cloud, self.method.cells, points, self._radius)
 
     def heights(self, points: Array) -> Array:
         """phi over its slope close to the interface, where the safeguarded reading decides; elsewhere +-infinity."""
@@ -68,14 +81,14 @@ class _Interface:
 
     def nearest(self, points: Array, within: float = np.inf) -> tuple[Array, Array]:
         """The distance to, and index of, the nearest of the particles' own feet."""
-        return self._tree.query(points, eps=0.02, distance_upper_bound=within)
+        return self._tree.query(points, eps=0.02, distance_upper_bound=within, workers=thread_count())
 
-    def distances(self, points: Array, signs: Array, guesses: Array | None = None) -> Projection:
-        """Project, and never flip a sign: first from ``guesses``, then from the nearest particle's foot.
+    def distances(self, points: Array, signs: Array, closest: tuple[Array, Array], guesses: Array | None) -> Projection:
+        """Project, and never flip a sign: first from ``guesses``, then from the ``closest`` of the feet.
 
         Where both fail, that foot itself stands in for the closest point.
         """
-        bound, nearest = self.nearest(points)
+        bound, nearest = closest
         distance, normal = np.full(len(points), np.nan), np.empty(points.shape)
         for start in (guesses, self.feet[nearest]):
             if start is not None:
@@ -142,14 +155,15 @@ def _redistance_nodes(method: PFMLS, interface: _Interface) -> tuple[Array, Arra
     grid, h = method.grid, method.grid.cell_size
     reach = method.half_width + math.sqrt(grid.dim) * h
     nodes = np.flatnonzero(dilate(method.reached, math.ceil(reach / h) - 1))
-    nodes = nodes[interface.nearest(grid.centres(nodes), reach)[0] < reach]
+    bound, nearest = interface.nearest(grid.centres(nodes), reach)
+    nodes, closest = nodes[bound < reach], (bound[bound < reach], nearest[bound < reach])
     points, phi = grid.centres(nodes), method.background.copy()
     signs = np.where(interface.heights(points) < 0, -1.0, 1.0)
     phi[nodes] = signs * np.maximum(np.abs(phi[nodes]), 1e-12 * h)
 
     guess = relax(grid, phi, nodes)
     guesses = points - guess[nodes, None] * unit_vectors(difference_gradient(grid, guess, order=2)[nodes])
-    found = interface.distances(points, signs, guesses)
+    found = interface.distances(points, signs, closest, guesses)
 
     distance = fast_march(phi.reshape(grid.shape), h, reach + 2 * h, (nodes, found.distance)).ravel()
     gradient = difference_gradient(grid, distance, order=2)
@@ -173,15 +187,16 @@ def _reseed(
     """Stage 4: new particles at those of these sites that are in the band."""
     method, grid, h = interface.method, interface.method.grid, interface.h
     points = _with_mirror_images(grid, points, h / method.particles_per_axis)
-    values, gradients = HERMITE.sample_with_gradient(grid, state, points)
-    in_band = np.abs(values[0]) < method.half_width
-    points, phi, g = points[in_band], values[0][in_band], gradients[0].T[in_band]
+    (phi,), (g,) = HERMITE.sample_with_gradient(grid, state, points)
+    in_band = np.flatnonzero(np.abs(phi) < method.half_width)
+    points, phi, g = points.T.take(in_band, axis=1).T, phi[in_band], g.take(in_band, axis=1).T
     resolved = smooth(points)
 
     # The particles have their say at the interface, and wherever the grid cannot resolve the distance.
     asked = np.flatnonzero((np.abs(phi) < BLEND_WITHIN * h) | ~resolved)
-    heights = interface.heights(points[asked])
-    own = interface.distances(points[asked], np.where(heights < 0, -1.0, 1.0))
+    x = points.T.take(asked, axis=1).T
+    heights = interface.heights(x)
+    own = interface.distances(x, np.where(heights < 0, -1.0, 1.0), interface.nearest(x), None)
     gamma = np.einsum("ij,ij->i", own.normal, unit_vectors(g[asked]))
     share = np.clip((gamma - PARTICLE_BELOW) / (GRID_ABOVE - PARTICLE_BELOW), 0.0, 1.0)
     share *= resolved[asked] & (np.abs(phi[asked] - own.distance) < gate) & (phi[asked] * own.distance > 0)
@@ -191,16 +206,29 @@ def _reseed(
     # it would be a speck that no later redistancing can remove.
     kept = np.ones(len(phi), bool)
     kept[asked] = np.abs(own.distance) < 1.5 * np.abs(heights) + 0.1 * h
-    return Particles.at(points, Jet(phi, unit_vectors(g), np.zeros((len(phi), grid.dim, grid.dim)))).select(kept)
+    seeds = Particles.at(points, Jet(phi, unit_vectors(g), np.zeros((grid.dim, grid.dim, len(phi))).T))
+    return seeds if kept.all() else seeds.select(kept)
 
 
 def _fit_curvature(method: PFMLS) -> None:
     """Hessians by differences of the nearest neighbours' normals. A distance has none along its own normal."""
     cloud = method.cloud._replace(radius=min(1.6 / method.particles_per_axis, 1.0) * method.grid.cell_size)
-    H, n = cloud.particles.H, cloud.particles.g
-    for _ in range(2):
-        refresh_hessians(cloud, method.cells)
-        pull = np.einsum("ijp,jp->ip", H, n)
-        pull -= n * np.einsum("ip,ip->p", pull, n) / 2
-        for a in range(len(n)):
-            H[a] -= pull[a] * n + n[a] * pull
+    for depth in _CURVED:
+        near = np.abs(cloud.particles.phi) < max(depth, 4 * depth / method.particles_per_axis) * method.grid.cell_size
+        refresh_hessians(cloud, method.cells, near)
+        _flatten(len(near), near, cloud.particles.g, cloud.particles.H)
+
+
+@threaded(grain=16384)
+def _flatten(lo: int, hi: int, chosen: Array, n: Array, H: Array) -> None:
+    pull = vector(3)
+    for p in range(lo, hi):
+        along = 0.0
+        for a in range(len(n) if chosen[p] else 0):
+            pull[a] = 0.0
+            for b in range(len(n)):
+                pull[a] += H[a, b, p] * n[b, p]
+            along += pull[a] * n[a, p]
+        for a in range(len(n) if chosen[p] else 0):
+            for b in range(len(n)):
+                H[a, b, p] -= pull[a] * n[b, p] + n[a, p] * pull[b] - along * n[a, p] * n[b, p]
