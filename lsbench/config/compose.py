@@ -1,7 +1,7 @@
 """Hydra composition. It never touches Hydra's global instance, so it is safe inside another Hydra application.
 
-Hydra composes each choice of config groups once. Values are then set here, since a sweep has thousands of them, and
-since a constructor's signature rather than its YAML file says which keys exist.
+Hydra composes each choice of config groups at most once. Values are then set here, since a sweep has thousands of them,
+and since a constructor's signature rather than its YAML file says which keys exist.
 """
 
 import copy
@@ -80,6 +80,7 @@ class Composer:
     ) -> None:
         self.folders, self.name, self.hydra, self.ahead = folders, name, list(hydra), ahead
         self.options = {group: catalog.options(group, folders) for group in GROUPS}
+        self._shipped = {group: catalog.options(group, ()) for group in GROUPS}
         self.loader = config_loader(folders, ahead)
         self.output_dir: str | None = None
         """Takes the place of that key, if set."""
@@ -154,7 +155,10 @@ class Composer:
     def defaults(self, overrides: Mapping[str, Any]) -> dict[str, Any]:
         """The config that the chosen groups give, before any value is overridden."""
         choices = tuple(self.choices(overrides))
-        if choices not in self._plain:
+        if choices not in self._plain and len(choices) > 1 and self._are_independent(overrides):
+            chosen = {group: self.defaults({group: overrides[group]})[group] for group in GROUPS if group in overrides}
+            self._plain[choices] = self.defaults({}) | chosen
+        elif choices not in self._plain:
             composed = self.cached(choices)
             config: Any = OmegaConf.to_container(
                 OmegaConf.masked_copy(composed, [str(k) for k in composed if k != "hydra"])
@@ -162,6 +166,14 @@ class Composer:
             chosen = composed.hydra.runtime.choices
             self._plain[choices] = config | {g: self._group(g, config.get(g), chosen.get(g)) for g in GROUPS}
         return copy.deepcopy(self._plain[choices])
+
+    def _are_independent(self, overrides: Mapping[str, Any]) -> bool:
+        """Our own files each fill one group. Composing each once spares a sweep a fifth of a second for every pair."""
+        chosen = {key: str(name) for key, name in overrides.items() if self.names(key)}
+        return self._own is self and all(
+            key in GROUPS and name in self._shipped[key] and self.options[key][name] == self._shipped[key][name]
+            for key, name in chosen.items()
+        )
 
     def as_shipped(self, overrides: Mapping[str, Any]) -> dict[str, Any]:
         """The three groups as their own files have them, without what an experiment or a primary config changes."""

@@ -29,6 +29,8 @@ hydra:
     "hydra/launcher/cluster.yaml": "defaults: [submitit_slurm]\npartition: big\n",
     "watching.py": """from hydra.experimental.callback import Callback
 import os
+
+pytestmark = pytest.mark.long
 class Watcher(Callback):
     def on_job_start(self, config, **keys): print("job", config.resolution, os.environ["COLOUR"])
     def on_multirun_end(self, config, **keys): print("sweep over")
@@ -174,3 +176,12 @@ def test_optuna_tunes_a_parameter_for_shape_error(cli, plugin):
     assert len(table) == 4
     assert list(best["best_params"].values()) == [gains[(gains - 0.3).abs().idxmin()]]
     assert best["best_value"] == pytest.approx(table.shape_error.min())
+
+
+def test_composing_our_groups_one_by_one_gives_what_hydra_gives_for_all_at_once(monkeypatch):
+    from lsbench.config.compose import Composer
+
+    choice = {"method": "pfmls_plus", "scenario": "bubble_skirted", "redistance": "particle_newton"}
+    apart = Composer(()).defaults(choice)
+    monkeypatch.setattr(Composer, "_are_independent", lambda *_: False)
+    assert repr(Composer(()).defaults(choice)) == repr(apart)
