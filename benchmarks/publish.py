@@ -22,7 +22,7 @@ from lsbench.api import make_job
 from lsbench.config.catalog import options
 from lsbench.engine.runner import execute
 from lsbench.engine.setup import Setup
-from lsbench.report.figures import gallery
+from lsbench.report.galleries import gallery
 from lsbench.report.groups import Group, in_order
 from lsbench.report.pictures import draw_interface, upward_axis
 from lsbench.report.style import BLUE, save, styled

@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from lsbench.methods.redistance.arrays import redistance
     from lsbench.tracker import Tracker
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "Flow",

@@ -21,7 +21,7 @@ examples:
   lsbench method=pls method.particles_per_axis=6 scenario=leveque resolution=128
   lsbench method=garmls scenario=leveque redistance=hnewton redistance.every=12
   lsbench -m method=linear,gals,pfmls scenario=zalesak,leveque
-  lsbench study=advection2d dry_run=true
+  lsbench study=leaderboard
 
 commands (each has --help):
 {commands}

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
-from lsbench.storage.record import Record
+from lsbench.storage.record import Record, is_contended
 
 _SUMMARY = {
     "step": "d",
@@ -42,6 +42,8 @@ def print_checkpoints(record: Record) -> None:
         shown = {k: spec for k, spec in (_SUMMARY | _IN_FLUID).items() if any(row.get(k) is not None for row in rows)}
     cells = [["-" if row.get(k) is None else format(row[k], spec) for k, spec in shown.items()] for row in rows]
     print_table([list(shown), *cells])
+    if any(map(is_contended, rows)):
+        say(f"The steps had to wait for a core, so step_ms is too high; step_cpu_ms is {rows[-1]['step_cpu_ms']:.3g}.")
 
 
 @contextmanager

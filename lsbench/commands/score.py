@@ -145,7 +145,7 @@ def main(arguments: Namespace) -> int:
             record.notes.append(f"{path.name}: {suspicion}")
             warn(record.notes[-1])
     with store.lock(record.run_id), store.staging(record.run_id) as staged:
-        run = publish(outcome, staged, store)
+        run = publish(outcome, staged, store, setup.settings.save.shared)
     say(f"{options.label} on {record.name('scenario')}, resolution {config['resolution']}")
     print_checkpoints(record)
     say(f"Run:     {run.folder}")

@@ -61,6 +61,7 @@ def _narrow(studies: list[list[Block]], user: Block) -> list[Block]:
 
     A name that the studies list selects its runs. A new scenario or scheme replaces theirs, and a new method joins
     each study's first block, unless that block redistances. Any other key replaces the study's value.
+    But a leaderboard's kinds are only selected, and another scenario joins one only if the user names it.
     """
     listed = {
         group: [name for study in studies for block in study for name in block.get(group, [])] for group in GROUPS
@@ -71,7 +72,10 @@ def _narrow(studies: list[list[Block]], user: Block) -> list[Block]:
             merged = {**block, **user}
             for group in set(GROUPS) & set(block) & set(user):
                 is_open = group != "method" or (position == 0 and "redistance" not in block)
+                is_open &= group != "scenario" or "leaderboard" not in block or "leaderboard" in user
                 merged[group] = [n for n in user[group] if n in block[group] or (is_open and n not in listed[group])]
+            if "leaderboard" in block:
+                merged["leaderboard"] = [kind for kind in merged["leaderboard"] if kind in block["leaderboard"]]
             narrowed.append(merged)
     return narrowed
 
@@ -102,7 +106,6 @@ def plan(user: Block, composer: Composer, config_dirs: tuple[str, ...]) -> list[
     names = [name for name in user.pop("study", []) if name is not None]
     runs = _runs(_narrow([_study(name, composer) for name in names], user) if names else [user], composer)
     if not runs:
-        raise InputError(
-            f"no run of {', '.join(names)} matches {spell({k: v for k, v in user.items() if k in GROUPS})}"
-        )
+        chosen = {key: value for key, value in user.items() if key in (*GROUPS, "leaderboard")}
+        raise InputError(f"no run of {', '.join(names)} matches {spell(chosen)}")
     return [Job.compose(composer, run, config_dirs) for run in runs]

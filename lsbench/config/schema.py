@@ -24,6 +24,7 @@ class Save(BaseModel):
     pictures: bool = True
     animation: bool = False
     fields: bool = False
+    shared: bool = False
 
 
 class Settings(BaseModel):
@@ -37,6 +38,7 @@ class Settings(BaseModel):
     dt: Annotated[float, Field(gt=0)] | None = None
     steps: Annotated[int, Field(ge=0, le=MOST_STEPS)] | None = None
     seed: Annotated[int, Field(ge=0, lt=2**63)] = 0
+    leaderboard: Annotated[str, Field(pattern=r"^[A-Za-z]\w{0,39}$")] | None = None
     measure: Measure = Measure()
     save: Save = Save()
     output_dir: Annotated[str, Field(min_length=1)] = "outputs"

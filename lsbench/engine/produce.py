@@ -4,17 +4,19 @@ import dataclasses
 import traceback
 from pathlib import Path
 
+import numpy as np
+
 from lsbench.core.errors import LsbenchError, describe
 from lsbench.engine.exporter import Exporter
 from lsbench.engine.runner import Observer, Outcome, execute, new_record
 from lsbench.engine.setup import Setup
 from lsbench.storage.record import Record
-from lsbench.storage.store import FAILED, Store, StoredRun, write_run
+from lsbench.storage.store import FAILED, Store, StoredRun, write_run, write_snapshots
 from lsbench.system.sources import digest
 
 
 def wanted_files(setup: Setup) -> list[str]:
-    return [name for name, on in setup.settings.save if on]
+    return [name for name, on in setup.settings.save if on and name != "shared"]
 
 
 def finished(setup: Setup, store: Store) -> StoredRun | None:
@@ -42,11 +44,14 @@ def _log(record: Record) -> str:
     return "\n".join([*lines, *(f"{key}: {value:g}" for key, value in record.counters.items()), ""])
 
 
-def publish(outcome: Outcome, staged: Path, store: Store) -> StoredRun:
+def publish(outcome: Outcome, staged: Path, store: Store, shared: bool = False) -> StoredRun:
     """Write a finished run, with its pictures if they are wanted."""
     record = outcome.record
     meshes = {step: ((a.vertices, a.elements), (b.vertices, b.elements)) for step, (a, b) in outcome.surfaces.items()}
-    write_run(staged, record, meshes, _log(record))
+    write_run(staged, record, meshes, _log(record), store.pool if shared else None)
+    if outcome.snapshots:
+        curves = {step: (shot.vertices, shot.elements) for step, shot in outcome.snapshots.items()}
+        write_snapshots(staged, curves, 1e-4 * float(np.ptp(record.box, axis=0).max()))
     if "pictures" in record.saved:
         from lsbench.report.pictures import draw_run
 
@@ -59,7 +64,7 @@ def produce(setup: Setup, store: Store, *observers: Observer) -> StoredRun:
     with store.staging(setup.run_id) as staged:
         outcome = execute(setup, Exporter(setup, staged), *observers)
         outcome.record.saved = wanted_files(setup)
-        return publish(outcome, staged, store)
+        return publish(outcome, staged, store, setup.settings.save.shared)
 
 
 def record_failure(setup: Setup, store: Store, error: BaseException) -> StoredRun:

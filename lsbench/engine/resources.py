@@ -1,19 +1,20 @@
-"""Memory and time: refusing what cannot fit, and measuring what a run used."""
+"""Memory: refusing what cannot fit, and measuring what a run used."""
 
 import ctypes
 import gc
 import threading
-import time
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from pathlib import Path, PurePosixPath
 
 import numpy as np
 import psutil
-from numba.core.event import install_timer
 
 from lsbench.config.schema import Measure
 from lsbench.core import Grid, InputError, Method, Scenario
+from lsbench.moved import forwarded
+
+__getattr__ = forwarded(__name__, Stopwatch="lsbench.engine.stopwatch")
 
 _INTERPRETER = 350e6
 
@@ -54,8 +55,10 @@ def memory_estimate(method: Method, scenario: Scenario, grid: Grid, measure: Mea
     refine, probe = measure.refine, scenario.grid(128 if grid.dim == 2 else 32)
     near = np.count_nonzero(np.abs(scenario.shape.phi(probe.nodes)) < probe.cell_size)
     interface_cells = max(near / 2, 1.0) * (probe.cell_size / grid.cell_size) ** (grid.dim - 1)
-    # Five regions of one bit a sample, and about 250 bytes a crossing once the interface has tripled.
-    measuring = grid.size * (24 + 5 * refine**grid.dim / 8) + 1500 * interface_cells * refine ** (grid.dim - 1)
+    # A map's tables, five regions of one bit a sample, and about 250 bytes a crossing once the interface has tripled.
+    measuring = grid.size * (24 + 40 * grid.dim + 5 * refine**grid.dim / 8) + 1500 * interface_cells * refine ** (
+        grid.dim - 1
+    )
     measuring += 20 * grid.size * (measure.field_samples / max(grid.shape)) ** grid.dim
     steering = scenario.motion.memory(grid, interface_cells) if scenario.motion else 0.0
     return _INTERPRETER + method.memory(grid, interface_cells) + steering + measuring
@@ -97,20 +100,3 @@ class PeakMemory:
 
     def __exit__(self, *exception: object) -> None:
         self._done.set()
-
-
-class Stopwatch:
-    """Adds up wall time, less any that numba spends compiling or loading kernels."""
-
-    def __init__(self) -> None:
-        self.seconds = 0.0
-
-    def _deduct(self, seconds: float) -> None:
-        self.seconds -= seconds
-
-    @contextmanager
-    def running(self) -> Iterator[None]:
-        with install_timer("numba:compiler_lock", self._deduct):
-            start = time.perf_counter()
-            yield
-            self.seconds += time.perf_counter() - start

@@ -13,16 +13,20 @@ from lsbench.core.fluid_motion import FluidMotion
 from lsbench.core.grid import spell_point
 from lsbench.engine.measuring import Meter
 from lsbench.engine.observing import INTERVALS, FluidLog
-from lsbench.engine.resources import PeakMemory, Stopwatch, check_memory
+from lsbench.engine.resources import PeakMemory, check_memory
 from lsbench.engine.setup import Setup
 from lsbench.engine.stepping import Stepper
+from lsbench.engine.stopwatch import Stopwatch
 from lsbench.kernels.surface import Surface
+from lsbench.metrics.marching import interface
 from lsbench.metrics.region import Region
 from lsbench.metrics.volume import volume as volume_of
 from lsbench.storage.provenance import provenance
 from lsbench.storage.record import Record
 
 DEFAULT_HISTORY = {2: 20, 3: 6}
+
+SNAPSHOTS = 6
 
 UNRESOLVED = 5.0
 """A method that starts this many percent off the shape's volume gets a warning."""
@@ -36,6 +40,8 @@ class Outcome:
     record: Record
     surfaces: dict[int, tuple[Surface, Surface]] = field(default_factory=dict)
     """The computed and the exact interface at each checkpoint."""
+    snapshots: dict[int, Surface] = field(default_factory=dict)
+    """In 2D, the interface at a few steps of the history."""
 
     def measure(self, meter: Meter, level_set: Field, step: int, t: float, checkpoint: bool) -> Region:
         """Add a point to the volume history and, at a checkpoint, a row of metrics. Gives the region measured."""
@@ -101,6 +107,8 @@ class _Run:
         defaults = INTERVALS if isinstance(self.motion, FluidMotion) else DEFAULT_HISTORY
         intervals = setup.settings.measure.history or defaults[setup.grid.dim]
         self.measured_steps = setup.schedule.spread(intervals) | set(setup.schedule.checkpoints)
+        shown = setup.schedule.spread(SNAPSHOTS - 1) & self.measured_steps
+        self.snapshot_steps = shown if setup.grid.dim == 2 and len(shown) > 2 else set()
 
     def advance(self, step: int) -> None:
         """Take the method to the end of this step; step 0 starts it."""
@@ -142,10 +150,14 @@ class _Run:
             return
         region = self.outcome.measure(self.meter, method, step, schedule.time(step), step in schedule.checkpoints)
         record.history[-1] |= self.log.observe(step, region) if self.log else {}
+        if step in self.snapshot_steps:
+            self.outcome.snapshots[step] = interface(region)
         record.notes += self._first_notes() if step == 0 else []
         if step in schedule.checkpoints and step:
             row = record.checkpoints[-1]
-            row["step_ms"] = 1e3 * self.stepper.stepping.seconds / step
+            watch = self.stepper.stepping
+            times = {"step_ms": watch.seconds, "step_cpu_ms": watch.cpu_seconds, "step_queued_ms": watch.queued_seconds}
+            row |= {key: 1e3 * seconds / step for key, seconds in times.items()}
             row |= {"motion_ms": 1e3 * self.stepper.steering.seconds / step} if self.motion else {}
             row |= self.log.verdict() if self.log else {}
 

@@ -63,6 +63,8 @@ class Setup:
         config = {key: value for key, value in self.settings if key not in _NOT_IN_IDENTITY}
         config |= {"resolution": self.settings.resolution or self.scenario.resolution, "dt": self.schedule.dt}
         config["redistance"] = self._scheme
+        if config["leaderboard"] is None:  # which keeps the ids of runs that are older than the key
+            del config["leaderboard"]
         if self.scenario.motion:
             config["motion"] = {"chose_dt": not (self.settings.dt or self.scenario.dt)}
             config["motion"] |= {"fluid": True} if isinstance(self.scenario.motion, FluidMotion) else {}

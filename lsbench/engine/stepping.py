@@ -7,7 +7,7 @@ import numpy as np
 from lsbench.core import Flow, Grid, Method, Motion, RunError
 from lsbench.core.grid import lengths
 from lsbench.core.redistancer import Redistancer
-from lsbench.engine.resources import Stopwatch
+from lsbench.engine.stopwatch import Stopwatch
 
 MOST_SUBSTEPS = 100_000
 """In one step."""

@@ -1,5 +1,6 @@
 """A process that computes a sweep's runs, so that one that crashes or is killed costs only its own row."""
 
+import gc
 import os
 import pickle
 import queue
@@ -126,6 +127,7 @@ def _serve() -> None:
         send(reply)
         if job.settings.save.pictures:  # figures and their meshes are the bulk of what a run leaves
             release_memory()
+            gc.freeze()  # so that the next collection need not walk through the libraries again
 
 
 if __name__ == "__main__":

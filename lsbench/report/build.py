@@ -4,6 +4,7 @@ import base64
 import hashlib
 import json
 import zipfile
+import zlib
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
@@ -15,9 +16,11 @@ import jinja2
 from matplotlib.figure import Figure
 
 import lsbench
-from lsbench.report import figures, tables
+from lsbench.report import figures, galleries, tables
 from lsbench.report.fluids import two_phase_table
 from lsbench.report.groups import Group, in_order, problems
+from lsbench.report.leaderboard import Leaderboard
+from lsbench.report.standings import standings
 from lsbench.report.style import save, styled
 from lsbench.report.table import Table
 from lsbench.storage.files import write_text
@@ -38,6 +41,8 @@ class Chapter:
     tables: list[Table]
     figures: dict[str, Callable[[], Figure]]
     images: dict[str, str] = field(default_factory=dict)
+    opens: bool = False
+    """Whether it stands above the page's contents."""
 
 
 def _spans_resolutions(group: Group) -> bool:
@@ -59,13 +64,26 @@ def _problem_chapter(tried: Group) -> Chapter:
     drawings: dict[str, Callable[[], Figure]] = {}
     if group.runs and group.first.in_fluid:
         drawings[f"motion_{group.name}"] = partial(figures.histories, group)
-    drawings |= {f"gallery_{group.name}_step{step}": partial(figures.gallery, group, step) for step in group.steps[-3:]}
+    drawings |= {
+        f"gallery_{group.name}_step{step}": partial(galleries.gallery, group, step) for step in group.steps[-3:]
+    }
+    for step in group.steps[-3:]:
+        if len(galleries.rivals(group, step)) > 1:
+            drawings[f"overlay_{group.name}_step{step}"] = partial(galleries.overlay, group, step)
+    if galleries.followed(group):
+        drawings[f"evolution_{group.name}"] = partial(galleries.evolution, group)
     if group.runs:
         drawings |= {f"volume_{group.name}": partial(figures.volume_curves, group), **_work_precision(group)}
     return Chapter(group.title, len(group.runs), made, drawings)
 
 
 def _chapters(tried: Sequence[StoredRun]) -> Iterator[Chapter]:
+    entered = [run for run in tried if "leaderboard" in run.record.config]
+    if (board := Leaderboard(entered)).entrants:
+        yield Chapter(
+            "Leaderboard", len(tried), [board.table()], {"leaderboard": partial(standings, board)}, opens=True
+        )
+        tried = [run for run in tried if "leaderboard" not in run.record.config]
     runs = [run for run in tried if run.record.status == "ok"]
     # Runs that measure phi_error belong to a convergence study, and would only crowd the other chapters.
     ordinary = [run for run in runs if not run.record.config["measure"]["field_samples"]]
@@ -76,7 +94,8 @@ def _chapters(tried: Sequence[StoredRun]) -> Iterator[Chapter]:
     yield from map(_problem_chapter, problems([*(run for run in ordinary if run in plain), *failed]))
     for group in problems([run for run in ordinary if run not in plain]):
         drawings = {
-            f"redistance_{group.name}_step{step}": partial(figures.gallery, group, step, 4) for step in group.steps[-3:]
+            f"redistance_{group.name}_step{step}": partial(galleries.gallery, group, step, 4)
+            for step in group.steps[-3:]
         }
         errors = {f"redistance_{group.name}": partial(figures.redistancing_errors, group)}
         yield Chapter(
@@ -111,8 +130,8 @@ def _illustrate(chapter: Chapter, folder: Path, problems_found: list[str]) -> It
         try:
             with styled():
                 save(draw(), *paths)
-        except (zipfile.BadZipFile, KeyError) as error:
-            problems_found.append(f"left out the figure {name}: a run's interfaces.npz is damaged ({error})")
+        except (zipfile.BadZipFile, zlib.error, KeyError) as error:
+            problems_found.append(f"left out the figure {name}: a run's interfaces are damaged ({error})")
             continue
         chapter.images[name] = base64.b64encode(paths[0].read_bytes()).decode()
         yield from paths

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 from lsbench.report.groups import Group, label
 from lsbench.report.table import Column, Row, Table
+from lsbench.storage.record import is_contended
 from lsbench.storage.store import StoredRun
 
 NOTABLE = 0.01
@@ -32,6 +33,7 @@ def _row(run: StoredRun) -> Row:
     if record.status != "ok":
         return row | {"section": "failed", "outcome": record.error.removeprefix(record.name("method") + " ")}
     row |= record.checkpoints[-1] | {"section": "reference" if record.name("method") == "exact" else "methods"}
+    row["contended"] = is_contended(row)
     return row | {"outcome": (", ".join(_faults(row)) or "holds") if row["volume"] else "vanishes"}
 
 

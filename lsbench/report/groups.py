@@ -93,6 +93,15 @@ def _problem(record: Record, by_resolution: bool) -> str:
     return json.dumps([*parts, config["resolution"] if by_resolution else length(record)], sort_keys=True)
 
 
+def problem_of(record: Record) -> str:
+    """What a scenario's runs at all resolutions share, even those that failed."""
+    config = record.config
+    clock = None if record.dt_follows_resolution else [config["dt"], config["steps"]]
+    if record.dt_follows_resolution and " steps=" in record.command:
+        clock = [config["steps"]]
+    return json.dumps([config["scenario"], clock, config["measure"]["refine"], record.scenario_hash], sort_keys=True)
+
+
 def problems(runs: Sequence[StoredRun], by_resolution: bool = True) -> list[Group]:
     """Runs with the same scenario, time step and measure; and the same resolution, or else the same length."""
     found = group_by(runs, lambda run: _problem(run.record, by_resolution))

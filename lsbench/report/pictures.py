@@ -5,14 +5,13 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 from PIL import Image
 
 from lsbench.core import Array
 from lsbench.report.histories import columns_to_draw, draw_history
-from lsbench.report.style import BLACK, VERMILION, line_style, save, styled
+from lsbench.report.style import BLACK, VERMILION, image_of, line_style, save, styled
 from lsbench.storage.store import Mesh, StoredRun
 
 Box = Sequence[Sequence[float]]
@@ -21,7 +20,7 @@ EXACT_COLOUR = "#B8B8B8"
 MOST_PANELS = 4
 
 
-def _strokes(curve: Mesh) -> Array:
+def strokes(curve: Mesh) -> Array:
     """Segments as one broken line, which draws far faster than a collection."""
     vertices, segments = curve
     return np.concatenate([vertices[segments], np.full((len(segments), 1, 2), np.nan)], axis=1).reshape(-1, 2).T
@@ -29,8 +28,8 @@ def _strokes(curve: Mesh) -> Array:
 
 def _draw_curves(axes: Axes, computed: Mesh, exact: Mesh | None, box: Box, colour: str) -> None:
     if exact is not None:
-        axes.plot(*_strokes(exact), color=EXACT_COLOUR, linewidth=2.4, solid_capstyle="round", rasterized=True)
-    axes.plot(*_strokes(computed), color=colour, linewidth=0.8, solid_capstyle="round", rasterized=True)
+        axes.plot(*strokes(exact), color=EXACT_COLOUR, linewidth=2.4, solid_capstyle="round", rasterized=True)
+    axes.plot(*strokes(computed), color=colour, linewidth=0.8, solid_capstyle="round", rasterized=True)
     low, high = np.array(box, dtype=float)
     if exact is not None and len(exact[0]):
         shown = np.vstack([exact[0], computed[0]])
@@ -127,6 +126,4 @@ def animation_frame(computed: Mesh, box: Box, title: str, up: int = 2) -> Image.
         axes = figure.add_axes((0.09, 0.06, 0.87, 0.87))
         axes.set_title(title, parse_math=False)
         draw_interface(axes, computed, None, box, up=up)
-        canvas = FigureCanvasAgg(figure)
-        canvas.draw()
-    return Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
+        return image_of(figure)

@@ -6,7 +6,10 @@ from pathlib import Path
 from typing import Any
 
 import matplotlib as mpl
+import numpy as np
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from PIL import Image
 
 from lsbench.storage.files import replacing
 
@@ -38,6 +41,7 @@ _STYLES = {
     "exact": (BLACK, ":", "+"),
 }
 
+DPI = 130
 RC: Any = {"font.size": 9, "axes.spines.top": False, "axes.spines.right": False}
 
 
@@ -61,6 +65,21 @@ def styled() -> Any:
     return mpl.rc_context(RC)
 
 
+def image_of(figure: Figure) -> Image.Image:
+    canvas = FigureCanvasAgg(figure)
+    canvas.draw()
+    return Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
+
+
+def _with_palette(image: Image.Image) -> Image.Image:
+    """The quantiser averages white with the palest greys, so white is put back."""
+    small = image.quantize(method=Image.Quantize.FASTOCTREE)
+    palette = np.array(small.getpalette(), np.uint8).reshape(-1, 3)
+    palette[palette.min(axis=1) > 250] = 255
+    small.putpalette(palette.tobytes())
+    return small
+
+
 def save(figure: Figure, *paths: Path) -> None:
     """Write a figure. Titles and legends hold users' names, and are never read as TeX."""
     titles = [axes.title for axes in figure.axes]
@@ -70,4 +89,8 @@ def save(figure: Figure, *paths: Path) -> None:
     for path in paths:
         with replacing(path) as partial, warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph .* missing")  # a label in a script that the font lacks
-            figure.savefig(partial, dpi=130)
+            if path.suffix == ".png":  # with a palette it is a third of the size
+                figure.set_dpi(DPI)
+                _with_palette(image_of(figure)).save(partial)
+            else:
+                figure.savefig(partial, dpi=DPI)

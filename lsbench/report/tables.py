@@ -6,7 +6,7 @@ from lsbench.metrics import published
 from lsbench.metrics.convergence import fit_order
 from lsbench.report.groups import SECTIONS, Group, is_paper_setup, label, length, section, series_by_method
 from lsbench.report.table import Column, Row, Table
-from lsbench.storage.record import Record
+from lsbench.storage.record import Record, is_contended
 from lsbench.storage.store import StoredRun
 
 _METHOD = Column("method", "method")
@@ -29,6 +29,7 @@ def _row(run: StoredRun, checkpoint: Row, paper: float | None = None) -> Row:
     record = run.record
     row = {**checkpoint, "method": label(run), "section": section(record), "resolution": record.config["resolution"]}
     row |= {"run_id": record.run_id, "stale": run.stale, "command": record.command}
+    row["contended"] = is_contended(checkpoint)
     return row if paper is None else row | {"paper_volume_pct": paper, "difference": checkpoint["volume_pct"] - paper}
 
 

@@ -40,10 +40,28 @@ COLUMNS = {
     "exact_pieces": "float64",
     "motion_ms": "float64",
     "reference_error": "float64",
+    "step_cpu_ms": "float64",
+    "contended": "bool",
+    "leaderboard": "str",
 }
 """New columns go last, so that the others keep their places. A run stored before one existed leaves it empty."""
 
 _ALWAYS_MEASURED, _COMPARED = ("step", "time", "volume_pct"), ("exact_volume_pct", "shape_error")
+
+MOST_WAITING, _NOTICEABLE_MS = 0.25, 30.0
+"""A run is contended if it spent over this share of its stepping without a core, and this long in all."""
+
+
+def is_contended(checkpoint: dict[str, Any]) -> bool:
+    """Whether the checkpoint's ``step_ms`` says more of the machine's other work than of the method.
+
+    Several threads can wait and still use more processor time than wall time, so their queueing counts too.
+    """
+    wall, cpu = checkpoint.get("step_ms"), checkpoint.get("step_cpu_ms")
+    if wall is None or cpu is None:
+        return False
+    waiting = max(wall - cpu, checkpoint.get("step_queued_ms") or 0.0)
+    return bool(waiting > MOST_WAITING * wall and waiting * checkpoint["step"] > _NOTICEABLE_MS)
 
 
 @dataclass
@@ -129,8 +147,10 @@ class Record:
             "redistance_every": self.config["redistance"].get("every"),
             "variant": self.variant("method", "scenario", "redistance"),
             "stale": stale,
+            "leaderboard": self.config.get("leaderboard", ""),
         }
-        return [common | checkpoint for checkpoint in (self.checkpoints if self.status == "ok" else [{}])]
+        checkpoints = self.checkpoints if self.status == "ok" else [{}]
+        return [common | checkpoint | {"contended": is_contended(checkpoint)} for checkpoint in checkpoints]
 
 
 def as_frame(rows: list[dict[str, Any]]) -> "pd.DataFrame":

@@ -9,7 +9,6 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache, cached_property
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import yaml
@@ -19,16 +18,19 @@ from pydantic import TypeAdapter
 from lsbench.core import Array, InputError
 from lsbench.core.errors import describe
 from lsbench.storage.files import sync, write_csv
+from lsbench.storage.meshes import Mesh as Mesh
+from lsbench.storage.meshes import named, polylines, prune_shared, sound_arrays, write_arrays, write_shared
 from lsbench.storage.record import COLUMNS, Record
 from lsbench.system.locks import lock_at
 from lsbench.system.sources import digest, module_hash, numerical_hash
 
 FORMAT_VERSION = 1
+SHARING_VERSION = 2
+"""The same, but with the exact interfaces in `SHARED`. Only ``save.shared`` writes it."""
+
+SHARED, SNAPSHOTS = "exact.npz", "snapshots.npz"
 FAILED = "-failed"
 """A failure is stored beside its run's folder, so that it never replaces a good result."""
-
-Mesh = tuple[Array, Array]
-"""Vertices and elements."""
 
 _RECORD = TypeAdapter(Record)
 
@@ -48,7 +50,7 @@ class StoredRun:
         """Read a run folder, or raise `InputError` saying what is wrong with it."""
         try:
             data = json.loads((folder / "run.json").read_bytes())
-            if (version := data.pop("format_version")) != FORMAT_VERSION:
+            if (version := data.pop("format_version")) not in (FORMAT_VERSION, SHARING_VERSION):
                 raise InputError(f"format version {version} is unknown to this lsbench; upgrade it")
             record = _RECORD.validate_python(data)
             record.check()
@@ -56,6 +58,8 @@ class StoredRun:
                 with zipfile.ZipFile(folder / "interfaces.npz") as archive:
                     for row in record.checkpoints:
                         archive.getinfo(f"vertices_{row['step']}.npy")
+                if version == SHARING_VERSION:
+                    zipfile.ZipFile(folder / SHARED).close()
         except (OSError, ValueError, LookupError, TypeError, AttributeError, zipfile.BadZipFile) as error:
             raise InputError(f"{folder}: damaged run folder ({describe(error).splitlines()[0]})") from None
         return cls(folder, record)
@@ -75,40 +79,56 @@ class StoredRun:
     @property
     def intact(self) -> bool:
         """Whether its interfaces can all be read. Unlike `open`, this reads them."""
-        try:
-            with zipfile.ZipFile(self.folder / "interfaces.npz") as archive:
-                return len(archive.namelist()) == 4 * len(self.record.checkpoints) and archive.testzip() is None
-        except Exception:  # a damaged archive can raise anything
-            return False
+        files = {self._file(exact) for exact in (False, True)}
+        return sum(map(sound_arrays, files)) == 4 * len(self.record.checkpoints)
+
+    def _file(self, exact: bool) -> Path:
+        return self.folder / (SHARED if exact and (self.folder / SHARED).exists() else "interfaces.npz")
 
     def interface(self, step: int, exact: bool = False) -> Mesh:
         prefix = "exact_" if exact else ""
-        with np.load(self.folder / "interfaces.npz") as archive:
+        with np.load(self._file(exact)) as archive:
             return archive[f"{prefix}vertices_{step}"], archive[f"{prefix}elements_{step}"]
 
+    @property
+    def has_snapshots(self) -> bool:
+        return (self.folder / SNAPSHOTS).is_file()
 
-def write_run(folder: Path, record: Record, meshes: dict[int, tuple[Mesh, Mesh]], log: str) -> None:
-    """Fill a staged folder."""
-    content = {"format_version": FORMAT_VERSION, **dataclasses.asdict(record)}
+    def snapshots(self) -> dict[int, Array]:
+        """A 2D run's interface at a few steps of its history, as `polylines`."""
+        with zipfile.ZipFile(self.folder / SNAPSHOTS), np.load(self.folder / SNAPSHOTS) as archive:
+            steps = [row["step"] for row in self.record.history]
+            return {step: archive[f"lines_{step}"] for step in steps if f"lines_{step}" in archive}
+
+
+def write_snapshots(folder: Path, curves: dict[int, Mesh], tolerance: float) -> None:
+    lines = {f"lines_{step}": polylines(curve, tolerance).astype(np.float32) for step, curve in curves.items()}
+    write_arrays(folder / SNAPSHOTS, lines)
+
+
+def write_run(
+    folder: Path, record: Record, meshes: dict[int, tuple[Mesh, Mesh]], log: str, pool: Path | None = None
+) -> None:
+    """Fill a staged folder. Given a store's ``pool``, the exact interfaces are shared with its other runs."""
+    content = {"format_version": SHARING_VERSION if pool else FORMAT_VERSION, **dataclasses.asdict(record)}
     (folder / "run.json").write_text(json.dumps(content, indent=1), encoding="utf-8")
     (folder / "config.yaml").write_text(yaml.safe_dump(record.config, sort_keys=False), encoding="utf-8")
     (folder / "log.txt").write_text(log, encoding="utf-8", errors="replace")
     if record.history:
         write_csv(folder / "history.csv", list(record.history[0]), [row.values() for row in record.history])
-    arrays: dict[str, Any] = {}
-    for step, pair in meshes.items():
-        for prefix, (vertices, elements) in zip(("", "exact_"), pair, strict=True):
-            arrays[f"{prefix}vertices_{step}"] = vertices.astype(np.float32) if vertices.shape[1] == 3 else vertices
-            arrays[f"{prefix}elements_{step}"] = elements
-    if arrays:
-        np.savez(folder / "interfaces.npz", **arrays)
+    own = {name: array for step, (mesh, _) in meshes.items() for name, array in named(step, mesh).items()}
+    exact = {name: array for step, (_, mesh) in meshes.items() for name, array in named(step, mesh, "exact_").items()}
+    if pool:
+        write_shared(folder / SHARED, exact, pool)
+    if own:
+        write_arrays(folder / "interfaces.npz", own if pool else own | exact)
 
 
 class Store:
     """An output folder. Several processes may share one."""
 
     def __init__(self, root: Path) -> None:
-        self.root, self.runs = root, root / "runs"
+        self.root, self.runs, self.pool = root, root / "runs", root / ".shared"
 
     @classmethod
     def existing(cls, folder: str | Path) -> "Store":
@@ -172,6 +192,7 @@ class Store:
         """Rebuild ``results.csv``, and return what `scan` found."""
         with self.lock("results"):
             runs, damaged = self.scan()
+            prune_shared(self.pool)
             rows = [[row.get(name) for name in COLUMNS] for run in runs for row in run.record.rows(run.stale)]
             write_csv(self.root / "results.csv", list(COLUMNS), rows)
         return runs, damaged

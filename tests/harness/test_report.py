@@ -64,6 +64,7 @@ def reported(cli):
     return Path("outputs")
 
 
+@pytest.mark.long
 def test_a_report_has_every_kind_of_table_and_figure(reported):
     convergence = pd.read_csv(reported / "tables/convergence_distorted.csv").set_index("method")
     errors = convergence.loc["cubic", ["error_16", "error_24", "error_32"]].to_numpy(float)
@@ -76,7 +77,7 @@ def test_a_report_has_every_kind_of_table_and_figure(reported):
     assert rf"\textbf{{{convergence.order.max():.2f}}}" in (reported / "tables/convergence_distorted.tex").read_text()
     for suffix in ("png", "pdf"):
         kinds = {file.name.partition("_")[0] for file in reported.glob(f"figures/*.{suffix}")}
-        assert kinds == {"gallery", "volume", "work", "convergence", "redistance"}
+        assert kinds == {"gallery", "overlay", "evolution", "volume", "work", "convergence", "redistance"}
 
     page = (reported / "report.html").read_text()
     assert "flatters" in page
@@ -97,6 +98,7 @@ def test_a_report_has_every_kind_of_table_and_figure(reported):
 
 
 @pytest.mark.skipif(not shutil.which("chromium"), reason="needs Chromium")
+@pytest.mark.long
 def test_the_page_sorts_in_a_browser(cli):
     for method in ("linear", "cubic", "gals"):
         store_run(method=method)

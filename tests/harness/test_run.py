@@ -123,7 +123,7 @@ def test_ctrl_c_leaves_earlier_results_intact(cli, plugin):
 def test_quick_commands_load_nothing_heavy(word):
     done = subprocess.run([sys.executable, "-X", "importtime", "-m", "lsbench", word], capture_output=True, text=True)
     assert done.returncode == 0
-    assert ("0.1" if word == "--version" else "pfmls") in done.stdout
+    assert (lsbench.__version__ if word == "--version" else "pfmls") in done.stdout
     assert not {"numba", "matplotlib", "pandas"} & {
         line.rpartition("|")[2].strip() for line in done.stderr.splitlines()
     }

@@ -15,6 +15,8 @@ import pytest
 import lsbench
 from lsbench.storage import store
 
+pytestmark = pytest.mark.long
+
 SMALL = "scenario=leveque resolution=16 steps=4 save.pictures=false"
 
 
@@ -33,6 +35,7 @@ def start(line):
         ("study=advection2d", 3 * 24),
         ("study=stretching", 4 * 10),
         ("study=advection3d resolution=20", 2 * 24),
+        ("study=leaderboard", 21 * 28),
         ("study=redistance", 12),
         ("study=redistance method=garmls redistance.every=7", 2),
         ("study=classic scenario=vortex", 28),
@@ -113,7 +116,7 @@ def test_a_full_disk_loses_nothing(cli, monkeypatch):
         raise OSError(errno.ENOSPC, "No space left on device")
 
     with monkeypatch.context() as patch:
-        patch.setattr(store.np, "savez", full)
+        patch.setattr(store.np, "save", full)
         code, _, err = cli(f"method=linear {SMALL} force=true")
     assert (code, "No space left" in err) == (1, True)
     assert Path("outputs/results.csv").read_bytes() == before
