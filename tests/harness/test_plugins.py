@@ -15,6 +15,7 @@ import pytest
 import lsbench
 
 
+@pytest.mark.long
 def test_the_example_method_is_listed_checked_and_swept(cli, root):
     examples = f"--config-dir {shlex.quote(str(root / 'examples'))}"
     assert "upwind" in cli(f"list {examples}").out

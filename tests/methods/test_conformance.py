@@ -7,7 +7,7 @@ from lsbench.conformance import CHECKS
 from lsbench.core import Method
 
 
-@pytest.mark.parametrize("dim", [2, 3])
+@pytest.mark.parametrize("dim", [2, pytest.param(3, marks=pytest.mark.long)])
 @pytest.mark.parametrize("name", options("method", ()))
 def test_every_method_conforms(name, dim):
     node = make_job({"method": name}).settings.method

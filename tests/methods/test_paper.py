@@ -15,6 +15,8 @@ from lsbench.metrics.marching import interface
 from lsbench.metrics.published import ISOADVECTOR, PAPER_RESOLUTIONS, paper_volumes
 from lsbench.metrics.region import find_region
 
+pytestmark = pytest.mark.long
+
 slow = partial(pytest.param, marks=pytest.mark.slow)
 
 TABLE_STEP = {"zalesak": 628, "leveque": 314, "distorted": 300}

@@ -105,6 +105,7 @@ def test_oblong_cells(sides):
 
 
 @pytest.mark.parametrize("centre", [(0.5, 0.5), (0.503, 0.49), (0.5, 0.5, 0.51)])
+@pytest.mark.long
 def test_a_still_drop_of_one_cell_does_not_grow(centre):
     grid = Grid((0,) * len(centre), 1 / 16, (16,) * len(centre))
     phi = grid.sample(Ball(centre, 1 / 16).phi)
@@ -152,6 +153,7 @@ def redistanced(shape, flow, steps, every, method="pfmls", scheme="particle_newt
     )
 
 
+@pytest.mark.long
 def test_a_circle_at_rest_keeps_its_area():
     result = redistanced(Ball([0.503, 0.49], 10 / 64), Translation([0, 0]), 100, 1)
     assert result.record.counters["redistancings"] == 100
@@ -171,6 +173,7 @@ def test_sub_cell_features_survive_a_rotation(shape):
     [("pfmls_plus", "particle_newton"), ("garmls", "hnewton"), ("cubic", "hnewton"), ("charmap", "hnewton")],
 )
 @pytest.mark.parametrize("dim", [2, 3])
+@pytest.mark.long
 def test_redistancing_restores_the_slope_after_a_shear(method, scheme, dim):
     shape, flow = Ball([0.5] * dim, 0.27), Squeeze([1.0, -1.0, 0.0][:dim])
     without, row = (redistanced(shape, flow, 12, every, method, scheme, 2).metrics.iloc[0] for every in (13, 12))

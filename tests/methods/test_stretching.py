@@ -13,6 +13,8 @@ from lsbench.metrics.lattice import Lattice
 from lsbench.scenarios.flows import DoubleGyre, Rotation, Squeeze, Swirl, Translation, Vortex
 from lsbench.scenarios.shapes import Ball
 
+pytestmark = pytest.mark.long
+
 BOX = [[0, 0], [1, 1]]
 
 

@@ -67,6 +67,7 @@ def test_no_exact_solution_is_claimed_where_phi_is_no_distance_or_a_wall_interfe
     ("scenario", "limit"),
     [("merging", 1e-3), ("eroding_square", 3e-3), ("shrinking_circle", 1e-3), ("shrinking_oval", 1e-3)],
 )
+@pytest.mark.long
 def test_the_2d_scenarios(method, scenario, limit):
     coarser = {"resolution": 32} if "shrinking" in scenario and method != "pfmls_plus" else {}
     rows = run(method, scenario, **coarser).metrics
@@ -81,6 +82,7 @@ def test_spheres_merge(method):
 
 
 @pytest.mark.parametrize("method", ["pfmls", "weno5"])
+@pytest.mark.long
 def test_coarse_spheres_merge(method):
     rows = run(method, "merging3d", resolution=24).metrics
     assert list(rows.pieces) == [2, 1]
@@ -91,6 +93,7 @@ def test_coarse_spheres_merge(method):
     ("method", "resolution", "error"),
     [("weno5", 50, 0.03), pytest.param("pfmls_plus", 100, 3e-3, marks=pytest.mark.slow)],
 )
+@pytest.mark.long
 def test_the_dumbbell_pinches_off(method, resolution, error):
     """The volumes are from 400 markers on the axisymmetric profile, by which the neck closes at t = 0.0219."""
     rows = run(method, "dumbbell", resolution=resolution).metrics
@@ -100,6 +103,7 @@ def test_the_dumbbell_pinches_off(method, resolution, error):
 
 
 @pytest.mark.parametrize("method", ["pfmls_plus", "charmap", "weno5"])
+@pytest.mark.long
 def test_the_order_on_the_oval(method):
     resolutions = [24, 32, 48]
     errors = [run(method, "shrinking_oval", resolution=n).metrics.shape_error.iloc[-1] for n in resolutions]
