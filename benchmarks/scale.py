@@ -1,6 +1,6 @@
 """Time and memory as the grid, the run and the output folder grow. Each case gets a process of its own.
 
-python benchmarks/scale.py [size] [length] [report] [limits]
+python benchmarks/scale.py [size] [tenfold] [length] [report] [limits]
 """
 
 import json
@@ -33,6 +33,7 @@ def _case(keys: dict[str, Any]) -> None:
     measured = {
         "cells": setup.grid.size,
         "ms": result.metrics.step_ms.iloc[-1],
+        "motion_ms": np.nan_to_num(result.metrics.motion_ms.iloc[-1]),
         "mib": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024,
         "estimate": memory_estimate(setup.method, setup.scenario, setup.grid, setup.settings.measure) / 2**20,
         "particles": result.record.counters.get("particles", 0),
@@ -54,6 +55,30 @@ def size() -> None:
                 row = _isolated(method=method, scenario=scenario, resolution=n, steps=steps, dt=0.5 / n)
                 cost = f"{row['ms']:.3g} | {1e6 * row['ms'] / row['cells']:.0f} | {row['particles']:,.0f}"
                 print(f"| `{method}` | {n}{power} | {cost} | {row['mib']:.0f} | {row['estimate']:.0f} |", flush=True)
+
+
+_TENFOLD = [
+    *((method, "vortex", 128) for method in ("pfmls_plus", "clsvof", "cls", "pls_enright")),
+    *((method, "enright3d", 64) for method in ("charmap", "pfmls_plus", "clsvof", "cls", "pls_enright")),
+    *(("garmls", scenario, n) for scenario, n in (("merging", 64), ("shrinking_oval", 64), ("merging3d", 50))),
+    *(("garmls", scenario, n) for scenario, n in (("bubble", 128), ("splash", 200), ("bubble3d", 64))),
+    *(("pfmls_plus", scenario, n) for scenario, n in (("merging3d", 50), ("bubble", 128))),
+]
+
+
+def tenfold() -> None:
+    """The first steps at the usual grid and at ten times its cells, with the same Courant number."""
+    print(
+        "| method | scenario | cells | its step | the motion's | peak MiB | estimate |\n|---|---|--:|--:|--:|--:|--:|"
+    )
+    for method, scenario, n in _TENFOLD:
+        setup, rows = Setup(make_job({"method": method, "scenario": scenario})), []
+        for size in (n, 2 * round(n * 10 ** (1 / setup.grid.dim) / 2)):
+            clock = {} if setup.scenario.motion else {"dt": setup.schedule.dt * n / size}
+            rows.append(_isolated(method=method, scenario=scenario, resolution=size, steps=12, **clock))
+        growth = [f"{rows[1][key] / rows[0][key]:.1f}x" if rows[0][key] else "" for key in ("cells", "ms", "motion_ms")]
+        memory = f"{rows[1]['mib']:.0f} | {rows[1]['estimate']:.0f}"
+        print(f"| `{method}` | `{scenario}` | {' | '.join(growth)} | {memory} |", flush=True)
 
 
 def length() -> None:
@@ -105,6 +130,6 @@ if __name__ == "__main__":
     if sys.argv[1:] and sys.argv[1].startswith("{"):
         _case(json.loads(sys.argv[1]))
     else:
-        sections = {section.__name__: section for section in (size, length, report, limits)}
+        sections = {section.__name__: section for section in (size, tenfold, length, report, limits)}
         for name in sys.argv[1:] or sections:
             sections[name]()

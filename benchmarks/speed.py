@@ -10,12 +10,14 @@ import numpy as np
 import skfmm
 from peers import ScipyStepper, jax_weno5, vienna_sphere
 from pressure import pressure
+from released import released
 from timing import HEADER, Row, agreed, medians, totals
 
 import lsbench
 from lsbench.api import make_job
 from lsbench.compiler.threads import set_thread_count, thread_count
 from lsbench.core import Grid
+from lsbench.engine import stepping
 from lsbench.engine.measuring import Meter
 from lsbench.engine.setup import Setup
 from lsbench.kernels.surface import Surface
@@ -32,16 +34,20 @@ class Stepper:
     def __init__(self, **keys: Any) -> None:
         setup = Setup(make_job(keys))
         self.grid, self.scenario, self.method, self.t = setup.grid, setup.scenario, setup.method, 0.0
+        self.redistancer = setup.redistancer
         self.restart()
 
     def restart(self) -> "Stepper":
         self.method.start(self.grid, self.scenario.shape, np.random.default_rng(0))
-        self.t = 0.0
+        self.t, self._clock = 0.0, stepping.Stepper(self.method, self.redistancer)
         return self
 
     def advance(self, steps: int, dt: float = 0.02) -> None:
         for _ in range(steps):
-            self.method.step(self.scenario.flow, self.t, dt)
+            if self.redistancer:
+                self._clock.advect(self.scenario.flow, self.t, dt)
+            else:
+                self.method.step(self.scenario.flow, self.t, dt)
             self.t += dt
 
     def initial(self) -> np.ndarray:
@@ -79,6 +85,19 @@ def stretching() -> Iterator[Row]:
     ours.restart()
     a, b = totals(lambda: ours.advance(4), lambda: theirs.advance(1), rounds=count // 4)
     yield Row("`pfmls_plus` mean step, leveque", a / count, "NumPy RK4 + SciPy order 1", 4 * b / count, 1.67, check)
+
+
+def newton() -> Iterator[Row]:
+    """The mean over the whole of ``leveque``, with a redistancing every 12 steps."""
+    ours, count = Stepper(method="pfmls", scenario="leveque", redistance="particle_newton"), 624
+    theirs = ScipyStepper(ours.grid, ours.initial(), 1)
+    ours.advance(12), theirs.advance(12)
+    check = agreed("gap in cells", ours.gap(theirs.phi), 0.1)
+    ours.restart().advance(count)  # compiles all that the way back needs
+    ours.restart()
+    a, b = totals(lambda: ours.advance(12), lambda: theirs.advance(4), rounds=count // 12)
+    work = "`pfmls` + `particle_newton` mean step, leveque"
+    yield Row(work, a / count, "NumPy RK4 + SciPy order 1", 3 * b / count, 1.25, check)
 
 
 def growing() -> Iterator[Row]:
@@ -185,16 +204,13 @@ def threads() -> Iterator[Row]:
 
 
 def measuring() -> Iterator[Row]:
-    for method, scenario in (
-        ("pfmls", "zalesak"),
-        ("pfmls", "leveque"),
-        ("pfmls", "leveque3d"),
-        ("linear", "zalesak"),
-        ("cubic", "leveque"),
-    ):
-        counters = lsbench.run(method=method, scenario=scenario).record.counters
-        work = f"measuring `{method}` on {scenario}"
-        yield Row(work, counters["measuring_seconds"], "its stepping", counters["stepping_seconds"], 1, "one run")
+    """Single runs, which trace their own exact solution. In 2D any measure may take 0.3 seconds."""
+    for scenario in ("zalesak", "leveque", "leveque3d"):
+        for method in ("linear", "cubic", "garmls", "charmap", "pfmls", "pfmls_plus"):
+            result = lsbench.run(method=method, scenario=scenario)
+            ours, theirs = (result.record.counters[f"{part}_seconds"] for part in ("measuring", "stepping"))
+            target = None if result.grid.dim == 2 and ours < 0.3 else 1
+            yield Row(f"measuring `{method}` on {scenario}", ours, "its stepping", theirs, target, "one run")
 
 
 def meshes() -> Iterator[Row]:
@@ -235,7 +251,20 @@ def first_step(**keys: Any) -> None:
 
 SECTIONS = {
     section.__name__: section
-    for section in (steps, stretching, growing, pressure, weno, vof, redistancing, threads, measuring, meshes)
+    for section in (
+        steps,
+        stretching,
+        newton,
+        released,
+        growing,
+        pressure,
+        weno,
+        vof,
+        redistancing,
+        threads,
+        measuring,
+        meshes,
+    )
 }
 
 if __name__ == "__main__":
