@@ -160,10 +160,8 @@ def custom(
     fluids: dict[str, Any] | None = None,
 ) -> Scenario:
     """The keys are described in ``conf/scenario/custom.yaml``."""
-    hints, files = (
-        Hints(inside, axis_order, variable, components, columns, level, fill, missing, units),
-        _flow_files(flow),
-    )
+    hints = Hints(inside, axis_order, variable, components, columns, level, fill, missing, units)
+    files = _flow_files(flow)
     notes: list[str] = []
     is_geometric = speed is not None or curvature is not None
     if motion is not None and (is_geometric or flow is not None):

@@ -17,7 +17,7 @@ signed: Callable[[Any], int] = cast(Any, np.int64)
 """In a kernel, ``int`` keeps an unsigned type, and unsigned mixed with signed makes a float. This converts."""
 
 unsigned: Callable[[Any], int] = cast(Any, np.uint64)
-"""An index that cannot be negative needs no test for wrapping round."""
+"""In a kernel, an unsigned index is not checked for wrapping round, so its loop vectorises."""
 
 
 def _stack_allocator(dtype: Any) -> Any:

@@ -5,16 +5,14 @@ a few constant offsets, and one loop over the whole array serves 2D and 3D.
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import cached_property
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
+from lsbench.compiler.intrinsics import unsigned as unsigned
 from lsbench.core.grid import Array, strides_of
-
-unsigned: Callable[[Any], int] = cast(Any, np.uint64)
-"""In a kernel, an unsigned index is not checked for wrapping round, so its loop vectorises."""
 
 
 class Staggered:

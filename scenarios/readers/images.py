@@ -136,14 +136,8 @@ def _tiff_pages(path: Path, tell: Tell) -> tuple[Array, list[float]]:
 
     with _strictly(), tifffile.TiffFile(path) as tiff:
         first, series = tiff.pages.first, tiff.series[0]
-        if (
-            len(
-                stacked := [
-                    axis for axis, n in zip(series.axes, series.shape, strict=True) if axis not in "YXS" and n > 1
-                ]
-            )
-            > 1
-        ):
+        stacked = [axis for axis, n in zip(series.axes, series.shape, strict=True) if axis not in "YXS" and n > 1]
+        if len(stacked) > 1:
             raise InputError(f"its axes are {series.axes} {series.shape}; save one channel at one time")
         if stacked in (["C"], ["T"]):
             tell(f"its pages are marked as {'channels' if stacked == ['C'] else 'times'}, and are taken as slices in z")

@@ -74,9 +74,8 @@ def read_mesh(path: Path, fill: str | None = None, tell: Tell = untold) -> list[
     merged = trimesh.Trimesh((vertices - low) / size, faces, process=False)
     merged.merge_vertices(digits_vertex=7)
     unit, faces = np.asarray(merged.vertices), np.asarray(merged.faces)
-    tolerance = min(
-        2e-6 * max(float(np.abs(vertices).max()) / size / 4, 1.0), 1e-4
-    )  # of six digits, or single precision
+    # The rounding of six digits, or of single precision.
+    tolerance = min(2e-6 * max(float(np.abs(vertices).max()) / size / 4, 1.0), 1e-4)
     if fill and is_even(faces):
         surface = Surface(unit, faces)
     else:

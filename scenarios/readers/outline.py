@@ -90,9 +90,8 @@ def _coordinates(table: Table, columns: list[str] | None) -> tuple[Array, Array 
         axes = varying if len(varying) == 2 else axes[:2]
     labels = [named[name] for name in _LOOP_COLUMNS if name in named]
     grouping = [label for label in labels if 1 < len(np.unique(label)) <= len(label) / 3]
-    return np.stack(axes, axis=1), np.unique(np.stack(grouping, axis=1), axis=0, return_inverse=True)[
-        1
-    ].ravel() if grouping else None
+    loops = np.unique(np.stack(grouping, axis=1), axis=0, return_inverse=True)[1].ravel() if grouping else None
+    return np.stack(axes, axis=1), loops
 
 
 def read_outline(path: Path, columns: list[str] | None, fill: str | None = None, tell: Tell = untold) -> list[Surface]:
