@@ -24,5 +24,6 @@ save:
 
 output_dir: outputs
 timeout: null       # seconds after which a run is stopped, and counts as failed
+jobs: 1             # runs of a sweep at a time, which share the cores; auto is one a core
 force: false        # rerun a run that is already done
 dry_run: false      # list the runs and stop

@@ -39,6 +39,7 @@ keys:
   save.fields=true      also save .npz, .vti and .ply files
   output_dir            where results go (outputs)
   timeout               seconds after which a run is stopped
+  jobs                  runs of a sweep at a time (1); auto is one a core
   force=true            rerun what is already done
   dry_run=true          list the runs, and which are done
   +experiment=NAME      a config of your --config-dir, as in any Hydra application

@@ -65,7 +65,7 @@ def main(arguments: Namespace) -> int:
         return 0
     if (arguments.resolve or arguments.package) and not arguments.cfg:
         raise InputError("--resolve and --package go with --cfg")
-    words = [f"study={','.join(PAPER)}"] * (arguments.command == "paper") + arguments.overrides
+    words = [f"study={','.join(PAPER)}", "jobs=auto"] * (arguments.command == "paper") + arguments.overrides
     application = Application(
         words, arguments.config_dir, arguments.config_name, arguments.config_path, arguments.multirun
     )

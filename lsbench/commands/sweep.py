@@ -15,7 +15,7 @@ from lsbench.console import print_table, say, warn
 from lsbench.core import InputError, RunError
 from lsbench.core.errors import describe
 from lsbench.engine.clusters import run_tasks
-from lsbench.engine.lanes import Lane, batched
+from lsbench.engine.lanes import Lane, batched, side_by_side
 from lsbench.engine.produce import finished, record_failure
 from lsbench.engine.setup import Setup
 from lsbench.storage.files import writable_folder
@@ -73,6 +73,7 @@ def _launch(pending: list[Setup], store: Store, launcher: Launcher) -> list[tupl
         shares = batched(pending, 60 * parameters["timeout_min"] / 10)
     lanes = [Lane({k: pending[k].job for k in share}, len(pending), store.root.resolve(), threads) for share in shares]
     if launcher.name == "basic":
+        lanes[0].workers, lanes[0].threads = side_by_side(pending)
         return [(shares[0], lanes[0]())]
     say(f"Launching {len(lanes)} jobs with {launcher.name}")
     try:
@@ -114,6 +115,8 @@ def run_sweep(jobs: list[Job], launcher: Launcher) -> int:
         raise InputError(
             f"a sweep has one output folder, and these runs name {len(folders)}: {', '.join(sorted(folders)[:2])}"
         )
+    if launcher.name != "basic" and settings.jobs not in (1, "auto"):
+        raise InputError(f"jobs={settings.jobs} is for a sweep without a launcher; {launcher.name} has its own keys")
     scenarios: dict[str, Any] = {}
     unique = {setup.run_id: setup for setup in (Setup(job, scenarios) for job in jobs)}
     # Runs that share an exact solution go together, so that it is traced once.

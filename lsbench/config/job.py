@@ -14,7 +14,7 @@ from typing import Any
 
 from lsbench.config.compose import PRIMARY, Composer
 from lsbench.config.overrides import spell
-from lsbench.config.schema import GROUPS, Settings
+from lsbench.config.schema import GROUPS, OF_THE_SWEEP, Settings
 from lsbench.moved import forwarded
 
 __getattr__ = forwarded(__name__, Setup="lsbench.engine.setup")
@@ -98,7 +98,7 @@ class Job:
     def command(self) -> str:
         """The command line that gives this run."""
         words = {group: getattr(self.settings, group)["name"] for group in ("method", "scenario")}
-        words |= {key: value for key, value in self.overrides.items() if key not in ("output_dir", "force", "dry_run")}
+        words |= {key: value for key, value in self.overrides.items() if key not in OF_THE_SWEEP}
         return " ".join(
             [
                 "lsbench",

@@ -13,7 +13,7 @@ from lsbench.config import catalog
 from lsbench.config.compose import Composer
 from lsbench.config.job import Job
 from lsbench.config.overrides import MOST_RUNS, parse, spell
-from lsbench.config.schema import GROUPS
+from lsbench.config.schema import GROUPS, OF_THE_SWEEP
 from lsbench.core.errors import InputError, unknown
 
 PAPER = ("advection2d", "advection3d", "redistance", "convergence")
@@ -100,7 +100,7 @@ def _runs(blocks: list[Block], composer: Composer) -> list[dict[str, Any]]:
 def plan(user: Block, composer: Composer, config_dirs: tuple[str, ...]) -> list[Job]:
     """The jobs that the command line asks for."""
     user = dict(user)
-    for key in ("output_dir", "force", "dry_run"):
+    for key in OF_THE_SWEEP:
         if len(user.get(key, [])) > 1:
             raise InputError(f"{key} takes one value for the whole sweep")
     names = [name for name in user.pop("study", []) if name is not None]

@@ -1,6 +1,6 @@
 """The typed schema of the top-level config. The schema of a method, scenario or redistancer is its constructor."""
 
-from typing import Annotated, Any, get_args
+from typing import Annotated, Any, Literal, get_args
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
@@ -8,6 +8,8 @@ from lsbench.core.errors import InputError, unknown
 
 MOST_STEPS = 10_000_000
 GROUPS = ("method", "scenario", "redistance")
+OF_THE_SWEEP = ("output_dir", "jobs", "force", "dry_run")
+"""Keys that take one value for a whole sweep, and are no part of a run's command."""
 
 STRICT = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False, arbitrary_types_allowed=True)
 
@@ -43,6 +45,7 @@ class Settings(BaseModel):
     save: Save = Save()
     output_dir: Annotated[str, Field(min_length=1)] = "outputs"
     timeout: Annotated[float, Field(gt=0, le=10**6)] | None = None
+    jobs: Annotated[int, Field(ge=1, le=1024)] | Literal["auto"] = 1
     force: bool = False
     dry_run: bool = False
 
@@ -63,6 +66,8 @@ def explain(error: ValidationError, key: str = "") -> InputError:
         return InputError("no config folder holds an experiment; give --config-dir DIR, with DIR/experiment/NAME.yaml")
     if problem["type"] == "extra_forbidden":
         return unknown("key", ".".join(map(str, problem["loc"])), [*_keys(Settings), "study"])
+    if not key and problem["loc"][:1] == ("jobs",):
+        return InputError(f"jobs: must be auto or a whole number from 1 to 1024, not {problem['input']!r}")
     key = key or ".".join(map(str, problem["loc"]))
     complaint = problem["msg"].replace("Input should", "must").replace("should", "must")
     return InputError(f"{key}: {complaint[0].lower()}{complaint[1:]}, not {problem['input']!r}")

@@ -1,12 +1,17 @@
 """A sweep's runs, dealt into lanes. A launcher runs each lane as one job."""
 
+import threading
 import time
+from collections import deque
 from collections.abc import Sequence
-from contextlib import closing
+from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import closing, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
+from lsbench.compiler.threads import thread_count
 from lsbench.config.job import Job
+from lsbench.engine.resources import memory_estimate, memory_limit
 from lsbench.engine.setup import Setup
 from lsbench.engine.worker import Worker, WorkerDied
 
@@ -24,12 +29,33 @@ class Lane:
     total: int
     root: Path
     threads: int | None
+    workers: int = 1
+    """How many take the runs from it, side by side."""
 
     def __call__(self) -> dict[int, str]:
         """Compute the runs in turn, and return why any failed."""
+        pending, stopped = deque(self.jobs.items()), threading.Event()
+        workers = [Worker(self.threads) for _ in range(self.workers)]
+        if len(workers) == 1:
+            return self._work(workers[0], pending, stopped)
+        with ThreadPoolExecutor(len(workers)) as pool:
+            shares = [pool.submit(self._work, worker, pending, stopped) for worker in workers]
+            try:
+                return {index: error for share in shares for index, error in share.result().items()}
+            finally:  # only this thread hears a signal
+                stopped.set()
+                while wait(shares, timeout=0.05).not_done:
+                    for worker in workers:
+                        worker.kill()
+
+    def _work(self, worker: Worker, pending: deque[tuple[int, Job]], stopped: threading.Event) -> dict[int, str]:
         errors = {}
-        with closing(Worker(self.threads)) as worker:
-            for index, job in self.jobs.items():
+        with closing(worker):
+            while not stopped.is_set():
+                try:
+                    index, job = pending.popleft()
+                except IndexError:
+                    break
                 start = time.perf_counter()
                 try:
                     error = worker.run(job, self.root)
@@ -38,8 +64,25 @@ class Lane:
                 if error:
                     errors[index] = error
                 words, result = job.command.removeprefix("lsbench "), f"FAILED: {error}" if error else "ok"
-                print(f"[{index + 1}/{self.total}] {words}: {result} ({time.perf_counter() - start:.1f} s)", flush=True)
+                if not stopped.is_set():
+                    line = f"[{index + 1}/{self.total}] {words}: {result} ({time.perf_counter() - start:.1f} s)\n"
+                    print(line, end="", flush=True)
         return errors
+
+
+def _bytes(setup: Setup) -> float:
+    with suppress(Exception):  # in a user's code, which then fails its own run alone
+        return memory_estimate(setup.method, setup.scenario, setup.grid, setup.settings.measure)
+    return 1.0
+
+
+def side_by_side(setups: Sequence[Setup]) -> tuple[int, int | None]:
+    """The workers that ``jobs`` asks for, as far as the memory holds their runs; and each one's threads."""
+    wanted = setups[0].settings.jobs
+    count = min(thread_count() if wanted == "auto" else wanted, len(setups))
+    if count > 1:
+        count = min(count, int(memory_limit() // max(map(_bytes, setups))))
+    return (count, max(1, thread_count() // count)) if count > 1 else (1, None)
 
 
 def _seconds(setup: Setup) -> float:

@@ -15,7 +15,7 @@ from lsbench.engine.schedule import Schedule
 from lsbench.engine.schemes import build_redistancer, chosen_scheme
 from lsbench.system.sources import DRIVERS, digest, used_code
 
-_NOT_IN_IDENTITY = {"output_dir", "timeout", "force", "dry_run", "save"}
+_NOT_IN_IDENTITY = {"output_dir", "timeout", "jobs", "force", "dry_run", "save"}
 
 
 class Setup:

@@ -70,6 +70,11 @@ class Worker:
         cause = f"signal {-code}, {signal.strsignal(-code)}" if code < 0 else f"exit code {code}"
         raise WorkerDied(f"the process died ({cause})")
 
+    def kill(self) -> None:
+        """From another thread: make `run` raise `WorkerDied`."""
+        if process := self._process:
+            process.kill()
+
     def close(self) -> None:
         process, self._process = self._process, None
         if process is not None:

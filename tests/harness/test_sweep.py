@@ -13,6 +13,9 @@ import psutil
 import pytest
 
 import lsbench
+from lsbench.api import make_job
+from lsbench.engine import lanes
+from lsbench.engine.setup import Setup
 from lsbench.storage import store
 
 pytestmark = pytest.mark.long
@@ -52,6 +55,26 @@ def test_dry_runs_list_and_write_nothing(cli, words, count):
     assert not Path("outputs").exists()
 
 
+def test_jobs_run_side_by_side_and_are_no_part_of_a_run(cli, plugin):
+    meet = "open(f'pid{os.getpid()}', 'w'); [time.sleep(0.05) for _ in iter(lambda: len(glob.glob('pid*')), 2)]"
+    plugin("meets", f"def step(self, flow, t, dt): import glob; {meet}")
+    sweep = f"-m --config-dir mine method=meets seed=0,1 timeout=100 {SMALL}"
+    assert cli(f"{sweep} jobs=2").code == 0
+    assert "2 already done" in cli(sweep).out
+    assert "jobs" not in Path("outputs/report.html").read_text()
+    for words, cause in (("jobs=many", "auto or a whole"), ("jobs=2 hydra/launcher=joblib", "without a launcher")):
+        assert cause in cli(f"{sweep} {words}").err
+    assert cli("paper method=pls scenario=leveque3d jobs=1 dry_run=true").code == 0
+
+
+def test_no_more_jobs_run_than_fit_in_memory(monkeypatch):
+    setups = [Setup(make_job({"method": "linear", "seed": seed, "jobs": 8})) for seed in range(8)]
+    need = lanes.memory_estimate(setups[0].method, setups[0].scenario, setups[0].grid, setups[0].settings.measure)
+    for share, count in ((0.5, 1), (3.5, 3), (100, 8)):
+        monkeypatch.setattr(lanes, "memory_limit", lambda share=share: share * need)
+        assert lanes.side_by_side(setups)[0] == count
+
+
 def test_resume_follows_code_and_inputs(cli, plugin):
     source = plugin("steady", "from steady_helper import GAIN")
     helper = source.with_name("steady_helper.py")
@@ -70,7 +93,7 @@ def test_resume_follows_code_and_inputs(cli, plugin):
     assert "0 already done" in cli(f"{sweep} dry_run=true").out
 
 
-@pytest.mark.parametrize("launcher", ["", "hydra/launcher=joblib", "hydra/launcher=submitit_local"])
+@pytest.mark.parametrize("launcher", ["", "jobs=2", "hydra/launcher=joblib", "hydra/launcher=submitit_local"])
 def test_jobs_that_raise_or_die_get_failed_rows(cli, plugin, launcher):
     plugin("raises", "def step(self, flow, t, dt): print('noise'); raise ValueError('no good')")
     plugin("dies", "def step(self, flow, t, dt): os.kill(os.getpid(), signal.SIGKILL)")
@@ -143,7 +166,7 @@ def test_a_hanging_run_fails_at_its_timeout_and_the_sweep_goes_on(cli, plugin):
 
 
 @pytest.mark.parametrize(
-    "launcher", ["", "hydra/launcher=joblib hydra.launcher.n_jobs=2", "hydra/launcher=submitit_local"]
+    "launcher", ["", "jobs=2", "hydra/launcher=joblib hydra.launcher.n_jobs=2", "hydra/launcher=submitit_local"]
 )
 def test_sigterm_ends_the_workers(cli, plugin, launcher):
     plugin("hangs", "def step(self, flow, t, dt): open(f'pid{os.getpid()}', 'w'); time.sleep(99)")
