@@ -7,6 +7,7 @@ python benchmarks/publish.py outputs
 
 import math
 import re
+import shutil
 import sys
 import tempfile
 from pathlib import Path
@@ -24,6 +25,7 @@ from lsbench.engine.runner import execute
 from lsbench.engine.setup import Setup
 from lsbench.report.galleries import gallery
 from lsbench.report.groups import Group, in_order
+from lsbench.report.leaderboard import Leaderboard
 from lsbench.report.pictures import draw_interface, upward_axis
 from lsbench.report.style import BLUE, save, styled
 from lsbench.storage.store import Store, StoredRun
@@ -35,6 +37,13 @@ _SLOT = re.compile(r"(<!-- table (\S+) (.*?) -->\n).*?(<!-- end -->)", re.DOTALL
 _FORMATS = {"pct": ".3f", "difference": "+.2f", "order": ".2f", "squared": ".3f", "ms": ".3g", "ratio": ".2g"}
 _FORMATS |= dict.fromkeys(("velocity", "circularity", "centroid"), ".4f") | {"seconds": ".3g", "mb": ".0f"}
 _WHOLE = ("step", "every", "resolution", "rank", "pieces")
+_COPIED = {
+    "leaderboard": "leaderboard",
+    "gallery_leveque3d_step250": "leveque3d",
+    "gallery_zalesak_step628": "zalesak",
+    "overlay_zalesak_step628": "overlay",
+    "evolution_distorted": "evolution",
+}
 
 
 def _cell(column: str, value: object) -> str:
@@ -78,19 +87,28 @@ def _side_by_side(files: list[Path], columns: list[str]) -> str:
     return "".join(f"| {' | '.join(row)} |\n" for row in rows)
 
 
-def _shrink(source: Path, name: str) -> None:
-    Image.open(source).convert("RGB").quantize(128).save(DOCS / "images" / name, optimize=True)
+def _leaderboard(root: Path, names: list[str]) -> str:
+    """These methods' rows, or with ``all`` every one and the terms of the comparison."""
+    table = Leaderboard([run for run in Store(root).scan()[0] if "leaderboard" in run.record.config]).table()
+    rows = [[f"{column.header}{',<br>by time' * (column.over == 'equal time')}" for column in table.shown]]
+    rows.append(["---", *["--:"] * (len(table.shown) - 1)])
+    for index, row in enumerate(table.rows):
+        if names == ["all"] or row["method"] in names:
+            cells = [re.sub(r"e([-+])0", r"e\1", column.text(row)).replace("*", r"\*") for column in table.shown]
+            bold = [(index, column.key) in table.bold for column in table.shown]
+            rows.append([f"`{cells[0]}`", *(f"**{c}**" if b else c for c, b in zip(cells[1:], bold[1:], strict=True))])
+    terms = [f"- {note}\n" for note in table.notes if names == ["all"] and " at " in note.partition(": ")[2][:40]]
+    return "".join([*(f"| {' | '.join(row)} |\n" for row in rows), "\n" * bool(terms), *terms])
 
 
-def _headline(root: Path, scratch: Path) -> None:
+def _headline(root: Path) -> None:
     def wanted(run: StoredRun) -> bool:
         record = run.record
         plain = not record.changed and record.name("redistance") == "none" and record.name("scenario") == "leveque"
         return plain and record.name("method") in ("cubic", "pls", "garmls", "pfmls")
 
     group = Group("", "LeVeque's vortex at full stretch", in_order(filter(wanted, Store(root).scan()[0])))
-    save(gallery(group, 314), scratch / "headline.png")
-    _shrink(scratch / "headline.png", "headline.png")
+    save(gallery(group, 314), DOCS / "images" / "headline.png")
 
 
 def _stored(root: Path, scratch: Path, **keys: Any) -> StoredRun:
@@ -129,8 +147,7 @@ def _scenarios(root: Path, scratch: Path) -> None:
         axes.set_title(f"{name}, t = {shown['time']:.3g}", fontsize=9)
         draw_interface(axes, meshes[0], meshes[1], result.record.box, BLUE, 400, upward_axis(result.record.config))
         axes.set_axis_off()
-    save(figure, scratch / "scenarios.png")
-    _shrink(scratch / "scenarios.png", "scenarios.png")
+    save(figure, DOCS / "images" / "scenarios.png")
 
 
 def publish(root: Path) -> None:
@@ -138,17 +155,20 @@ def publish(root: Path) -> None:
         files, columns = [root / "tables" / f"{name}.csv" for name in slot[2].split("+")], slot[3].split()
         if not all(file.exists() for file in files):
             return slot[0]
+        if slot[2] == "leaderboard":
+            return slot[1] + _leaderboard(root, columns) + slot[4]
         return slot[1] + (_markdown(files[0], columns) if len(files) == 1 else _side_by_side(files, columns)) + slot[4]
 
-    for page in DOCS.glob("*.md"):
+    for page in (*DOCS.glob("*.md"), DOCS.parent / "README.md"):
         text = page.read_text(encoding="utf-8")
         page.write_text(_SLOT.sub(refreshed, text), encoding="utf-8")
     (DOCS / "images").mkdir(exist_ok=True)
     with tempfile.TemporaryDirectory() as scratch, styled():
-        if (root / "figures" / "work_precision_leveque.png").exists():
-            _shrink(root / "figures" / "work_precision_leveque.png", "work_precision.png")
-            _shrink(root / "figures" / "gallery_leveque3d_step250.png", "leveque3d.png")
-            _headline(root, Path(scratch))
+        for figure, name in _COPIED.items():
+            if (root / "figures" / f"{figure}.png").exists():
+                shutil.copy(root / "figures" / f"{figure}.png", DOCS / "images" / f"{name}.png")
+        if (root / "tables" / "volume_leveque_step314.csv").exists():
+            _headline(root)
         if (root / "tables" / "twophase_splash.csv").exists():
             _splash()
         _scenarios(root, Path(scratch))

@@ -75,29 +75,24 @@ def steps() -> Iterator[Row]:
     yield _beside_scipy("pfmls", "leveque", 1, 4, 32, 0.1)
 
 
-def stretching() -> Iterator[Row]:
-    """Its particles multiply and merge again, so this is the mean over the whole of ``leveque``."""
-    ours, count = Stepper(method="pfmls_plus", scenario="leveque"), 628
-    theirs = ScipyStepper(ours.grid, ours.initial(), 1)
-    ours.advance(10), theirs.advance(10)
-    check = agreed("gap in cells", ours.gap(theirs.phi), 0.1)
-    ours.restart().advance(count)  # compiles all that the way back needs
-    ours.restart()
-    a, b = totals(lambda: ours.advance(4), lambda: theirs.advance(1), rounds=count // 4)
-    yield Row("`pfmls_plus` mean step, leveque", a / count, "NumPy RK4 + SciPy order 1", 4 * b / count, 1.67, check)
-
-
-def newton() -> Iterator[Row]:
-    """The mean over the whole of ``leveque``, with a redistancing every 12 steps."""
-    ours, count = Stepper(method="pfmls", scenario="leveque", redistance="particle_newton"), 624
+def _through_leveque(work: str, target: float, **keys: str) -> Row:
+    """Particles multiply and thin out again, so this is the mean over the whole of ``leveque``."""
+    ours, count = Stepper(scenario="leveque", **keys), 624
     theirs = ScipyStepper(ours.grid, ours.initial(), 1)
     ours.advance(12), theirs.advance(12)
     check = agreed("gap in cells", ours.gap(theirs.phi), 0.1)
     ours.restart().advance(count)  # compiles all that the way back needs
     ours.restart()
     a, b = totals(lambda: ours.advance(12), lambda: theirs.advance(4), rounds=count // 12)
-    work = "`pfmls` + `particle_newton` mean step, leveque"
-    yield Row(work, a / count, "NumPy RK4 + SciPy order 1", 3 * b / count, 1.25, check)
+    return Row(f"{work} mean step, leveque", a / count, "NumPy RK4 + SciPy order 1", 3 * b / count, target, check)
+
+
+def stretching() -> Iterator[Row]:
+    yield _through_leveque("`pfmls_plus`", 1.67, method="pfmls_plus")
+
+
+def newton() -> Iterator[Row]:
+    yield _through_leveque("`pfmls` + `particle_newton`", 1.25, method="pfmls", redistance="particle_newton")
 
 
 def growing() -> Iterator[Row]:

@@ -129,7 +129,7 @@ def _combined(scores: Sequence[Score]) -> Score:
     if blank := [mark for mark in (FAILED, MISSING) if mark in marks]:
         return Score(None, frozenset(blank[:1]))
     if {SPARE_TIME, OVERTIME} <= marks:
-        marks = marks - {SPARE_TIME, OVERTIME} | {Mark("was off the time both ways", "~{}")}
+        marks = marks - {SPARE_TIME, OVERTIME} | {Mark("was off the time both ways", "≈{}")}
     return Score(statistics.geometric_mean([score.error or 1.0 for score in scores]), marks)
 
 
@@ -183,7 +183,7 @@ class Leaderboard:
             yield f"{spelled(kind).capitalize()}: {', '.join(terms)}."
         yield (
             "At equal time, the error is interpolated between a method's resolutions; the time is that of stepping, "
-            "with any motion's. ≤: its finest run had time to spare. ≥: its coarsest needed more. ~: both."
+            "with any motion's. ≤: its finest run had time to spare. ≥: its coarsest needed more. ≈: both."
         )
         yield f"*: wrong topology; its pieces are off by over {SPARE_PIECES:.0%} in some scenario."
         if self.left_out:

@@ -17,6 +17,7 @@ _ESCAPES = {
     **{"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "|": r"\textbar{}"},
     **{"<": r"\textless{}", ">": r"\textgreater{}", "[": "{[}", "]": "{]}", "*": "{*}"},
     **{"×": r"$\times$", "†": r"\dag{}", "‡": r"\ddag{}", "²": r"$^2$", "≤": r"$\leq$", "≥": r"$\geq$"},
+    "≈": r"$\approx$",
 }
 _ACCENTS = {"\u0300": "`", "\u0301": "'", "\u0302": "^", "\u0303": "~", "\u0308": '"', "\u0327": "c", "\u030c": "v"}
 _ROWS_ON_A_PAGE = 40
