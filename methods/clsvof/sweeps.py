@@ -17,6 +17,10 @@ from lsbench.methods.clsvof.state import State
 
 DRY, WET = 1, 2
 
+_WISP = 1e-2
+"""Split sweeps shed traces ahead of an interface. The plane of one says nothing of what lies beyond a wall, and
+continuing it there would let in a flood."""
+
 
 class Faces(NamedTuple):
     """Over the whole layout, but current only in the band."""
@@ -81,11 +85,11 @@ def _slab(plane: Array, axis: int, travel: float, d: float) -> float:
 @inline
 def _from_beyond(state: State, ghost: int, cell: int, axis: int, travel: float) -> float:
     """An inlet continues the interface that touches it: the plane of the most mixed cell beside the ghost."""
-    dim, share, best = len(state.steps), 1.0 if state.fractions[cell] > 0.5 else 0.0, 0.0
+    dim, share, best = len(state.steps), 1.0 if state.fractions[cell] > 0.5 else 0.0, _WISP
     for corner in range(3**dim):
         at, shift = neighbour(state, ghost, corner), 0.0
         mixture = min(state.fractions[at], 1 - state.fractions[at])
-        if state.in_box[at] and is_mixed(mixture) and mixture > best:
+        if state.in_box[at] and mixture > best:
             for a in range(dim):
                 shift -= (corner // 3**a % 3 - 1) * state.planes[at, a]
             share, best = _slab(state.planes[at], axis, travel, state.planes[at, 3] + shift), mixture

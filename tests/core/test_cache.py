@@ -9,10 +9,7 @@ from lsbench.system.sources import package_folder
 SCRIPT = """
 import numpy as np
 from numba.core.event import install_recorder
-import pytest
 from lsbench.scenarios.flows import Vortex
-
-pytestmark = pytest.mark.long
 with install_recorder("numba:run_pass") as passes:
     print(Vortex(8.0).velocity(np.array([[0.5, 0.25]]), 0.0)[0, 0], len(passes.buffer) > 0)
 """

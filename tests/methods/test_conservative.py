@@ -77,6 +77,12 @@ def test_clsvof_moves_a_plane_exactly(normal, velocity):
     assert method.fractions == pytest.approx(started(CLSVOF(), later, 16, dim).fractions, abs=1e-10)
 
 
+@pytest.mark.long
+def test_wisps_that_reach_an_inlet_let_no_flood_in():
+    result = lsbench.run(method="clsvof", scenario="distorted3d", steps=150, measure={"history": 1, "refine": 1})
+    assert abs(result.record.counters["fraction_drift"]) < 1e-4
+
+
 def test_a_box_whose_sides_lie_on_faces_moves():
     method = started(CLSVOF(), Cuboid([0.25, 0.25], [0.5, 0.75]), 16)
     method.step(Translation([1, 0]), 0, 2.25 / 16)
