@@ -9,6 +9,8 @@ import pandas as pd
 import pytest
 import yaml
 
+pytestmark = pytest.mark.long
+
 SMALL = "resolution=16 steps=2 save.pictures=false"
 FILES = {
     "experiment/wide.yaml": """# @package _global_
@@ -29,8 +31,6 @@ hydra:
     "hydra/launcher/cluster.yaml": "defaults: [submitit_slurm]\npartition: big\n",
     "watching.py": """from hydra.experimental.callback import Callback
 import os
-
-pytestmark = pytest.mark.long
 class Watcher(Callback):
     def on_job_start(self, config, **keys): print("job", config.resolution, os.environ["COLOUR"])
     def on_multirun_end(self, config, **keys): print("sweep over")
