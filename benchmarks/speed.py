@@ -79,7 +79,7 @@ def _through_leveque(work: str, target: float, **keys: str) -> Row:
     """Particles multiply and thin out again, so this is the mean over the whole of ``leveque``."""
     ours, count = Stepper(scenario="leveque", **keys), 624
     theirs = ScipyStepper(ours.grid, ours.initial(), 1)
-    ours.advance(12), theirs.advance(12)
+    ours.advance(10), theirs.advance(10)  # before a redistancing changes the slope
     check = agreed("gap in cells", ours.gap(theirs.phi), 0.1)
     ours.restart().advance(count)  # compiles all that the way back needs
     ours.restart()
