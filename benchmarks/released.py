@@ -1,7 +1,8 @@
-"""Today's 3D grid methods beside those of the first release, which git unpacks into a temporary folder."""
+"""Today's 3D grid methods and compile time beside the first release's, which git unpacks into a temporary folder."""
 
 import io
 import os
+import statistics
 import subprocess
 import sys
 import tarfile
@@ -51,6 +52,29 @@ def _compared(method: str, old: Path) -> Row:
     return Row(f"`{method}` step, leveque3d at 108", ours / STEPS, f"lsbench at {RELEASE}", theirs / STEPS, 1.5, check)
 
 
+_MAIN_JOB = """
+from numba.core.event import install_timer
+from lsbench.cli import main
+with install_timer("numba:compiler_lock", print):
+    assert main(["method=pfmls", "scenario=zalesak"]) == 0
+"""
+
+
+def _compiling(source: Path) -> float:
+    """The seconds that the main job spends in numba's compiler when nothing is cached."""
+    with tempfile.TemporaryDirectory() as folder:
+        environment = os.environ | {"PYTHONPATH": str(source), "LSBENCH_CACHE_DIR": folder}
+        command = [sys.executable, "-c", _MAIN_JOB]
+        output = subprocess.run(command, env=environment, cwd=folder, capture_output=True, check=True).stdout
+    return float(output.split()[-1])
+
+
+def _first_run(old: Path) -> Row:
+    ours, theirs = zip(*((_compiling(ROOT), _compiling(old)) for _ in range(3)), strict=True)
+    work, peer = "compiling for the first `make run`", f"lsbench at {RELEASE}"
+    return Row(work, statistics.median(ours), peer, statistics.median(theirs), 2, "an empty cache")
+
+
 def released() -> Iterator[Row]:
     archive = subprocess.run(["git", "archive", RELEASE], cwd=ROOT, capture_output=True)
     if archive.returncode:
@@ -59,6 +83,7 @@ def released() -> Iterator[Row]:
         tar.extractall(folder, filter="data")
         for method in ("linear", "cubic", "gals", "garmls", "charmap"):
             yield _compared(method, Path(folder))
+        yield _first_run(Path(folder))
 
 
 if __name__ == "__main__":

@@ -12,8 +12,10 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import event
 
 from lsbench.compiler.cache import cache_root, using
+from lsbench.compiler.collector import CollectorPause
 from lsbench.compiler.threads import spread
 from lsbench.system.sources import dependency_hash
 
@@ -25,6 +27,8 @@ _NJIT = _OPTIONS | {"no_cfunc_wrapper": True}
 
 INLINE = _NJIT | {"forceinline": True, "_nrt": False, "no_cpython_wrapper": True}
 """The options of `inline`, for a helper that numba's ``overload`` chooses by type."""
+
+event.register("numba:compile", CollectorPause())
 
 
 @contextmanager
