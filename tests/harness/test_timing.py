@@ -20,6 +20,14 @@ def test_compiling_counts_on_no_clock():
     assert abs(watch.cpu_seconds) < (time.process_time() - start) / 2
 
 
+def test_a_stopwatch_can_be_set_back():
+    watch = Stopwatch()
+    watch.seconds = -100.0
+    with watch.running():
+        time.sleep(0.01)
+    assert -100 < watch.seconds < 0
+
+
 def test_a_brief_or_older_run_is_not_contended():
     assert is_contended({"step": 100, "step_ms": 7.0, "step_cpu_ms": 1.0})
     assert not is_contended({"step": 1, "step_ms": 7.0, "step_cpu_ms": 1.0})
