@@ -109,10 +109,8 @@ def _scan(field: Field, lattice: Lattice) -> tuple[Array, Array, Array]:
     """`Region.bits`, the crossed edges, and phi ``(2, edges)`` at their inner and outer ends, as far as it was read."""
     signs, dim, layer = field.signs(), len(lattice.shape), lattice.strides[0]
     signs = np.zeros(lattice.grid.shape, np.int8) if signs is None else signs
-    bits, slabs = (
-        np.empty((lattice.shape[0], (layer + 7) // 8), np.uint8),
-        list(batches(lattice.shape[0], BATCH // layer)),
-    )
+    bits = np.empty((lattice.shape[0], (layer + 7) // 8), np.uint8)
+    slabs = list(batches(lattice.shape[0], BATCH // layer))
     # Before each slab stands the last layer of the one before.
     inside, phi = (np.empty((slabs[0].stop + 1) * layer, kind) for kind in (bool, float))
     edges, ends = [np.empty(0, np.int64)], [np.empty((2, 0))]

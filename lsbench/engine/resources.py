@@ -56,9 +56,8 @@ def memory_estimate(method: Method, scenario: Scenario, grid: Grid, measure: Mea
     near = np.count_nonzero(np.abs(scenario.shape.phi(probe.nodes)) < probe.cell_size)
     interface_cells = max(near / 2, 1.0) * (probe.cell_size / grid.cell_size) ** (grid.dim - 1)
     # A map's tables, five regions of one bit a sample, and about 250 bytes a crossing once the interface has tripled.
-    measuring = grid.size * (24 + 40 * grid.dim + 5 * refine**grid.dim / 8) + 1500 * interface_cells * refine ** (
-        grid.dim - 1
-    )
+    measuring = grid.size * (24 + 40 * grid.dim + 5 * refine**grid.dim / 8)
+    measuring += 1500 * interface_cells * refine ** (grid.dim - 1)
     measuring += 20 * grid.size * (measure.field_samples / max(grid.shape)) ** grid.dim
     steering = scenario.motion.memory(grid, interface_cells) if scenario.motion else 0.0
     return _INTERPRETER + method.memory(grid, interface_cells) + steering + measuring

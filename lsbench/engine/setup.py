@@ -8,14 +8,14 @@ from typing import Any
 from lsbench.config.build import Builder
 from lsbench.config.job import Job, describe_object, hash_of, run_id_of
 from lsbench.config.plugins import late_files
-from lsbench.config.schema import GROUPS
+from lsbench.config.schema import GROUPS, OF_THE_SWEEP
 from lsbench.core import Grid, InputError, Method, Scenario
 from lsbench.core.fluid_motion import FluidMotion
 from lsbench.engine.schedule import Schedule
 from lsbench.engine.schemes import build_redistancer, chosen_scheme
 from lsbench.system.sources import DRIVERS, digest, used_code
 
-_NOT_IN_IDENTITY = {"output_dir", "timeout", "jobs", "force", "dry_run", "save"}
+_NOT_IN_IDENTITY = {*OF_THE_SWEEP, "timeout", "save"}
 
 
 class Setup:

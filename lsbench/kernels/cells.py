@@ -120,9 +120,9 @@ def slots(cells: CellList, x: Array, radius: float, i: int, j: int) -> tuple[np.
     """The range of sorted slots in the row of cells (i, j) that can be within ``radius`` of ``x``."""
     frame = cells.frame
     last = len(frame.shape) - 1
-    chord = (
-        radius**2 - _gap(frame, signed(0), i, x[0]) ** 2 - (_gap(frame, signed(1), j, x[1]) ** 2 if last == 2 else 0.0)
-    )
+    chord = radius**2 - _gap(frame, signed(0), i, x[0]) ** 2
+    if last == 2:
+        chord -= _gap(frame, signed(1), j, x[1]) ** 2
     if chord <= 0.0:
         return np.uint64(0), np.uint64(0)
     chord = np.sqrt(chord)

@@ -15,10 +15,10 @@ from lsbench.storage.store import StoredRun
 
 def _frame(group: Group, step: int) -> Box:
     """The part of the box to show where no exact interface sets the frame. In a fluid, that around the interfaces."""
-    box = group.first.box
-    found = [vertices for run, _ in group.at(step)[:MOST_RUNS] if len(vertices := run.interface(step)[0])]
-    if not (group.first.in_fluid and found):
-        return box
+    shown = group.at(step)[:MOST_RUNS] if group.first.in_fluid else []
+    found = [vertices for run, _ in shown if len(vertices := run.interface(step)[0])]
+    if not found:
+        return group.first.box
     low, high = np.vstack(found).min(axis=0), np.vstack(found).max(axis=0)
     margin = 0.06 * (high - low).max()
     return [(low - margin).tolist(), (high + margin).tolist()]

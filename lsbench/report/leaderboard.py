@@ -107,10 +107,9 @@ class Problem:
 
     def at_time(self, name: str) -> Score:
         """Between two runs, on logarithmic scales. Nothing is extrapolated."""
-        own = list(self.trials.get(name, {}).values())
+        own = [trial for _, trial in sorted(self.trials.get(name, {}).items())]
         if not own or any(FAILED in trial.marks for trial in own):
             return Score(None, frozenset([FAILED if own else MISSING]))
-        own = [trial for _, trial in sorted(self.trials[name].items())]
         within = [k for k, trial in enumerate(own) if trial.seconds <= self.seconds]
         if not within:
             return _only(own[0], OVERTIME)

@@ -63,9 +63,8 @@ class _Interface:
         behind, ahead = (self.evaluate(feet + side * _THINNEST * self.h * normals)[0] for side in (-1, 1))
         feet = feet[(behind < 0) & (ahead > 0)]
         # Nor may a crumb that only a particle or two hold.
-        self.feet = feet[
-            crowds(sort_into_cells(method.grid, feet), feet, 2 * self.h / method.particles_per_axis) >= _FEWEST_FEET
-        ]
+        company = crowds(sort_into_cells(method.grid, feet), feet, 2 * self.h / method.particles_per_axis)
+        self.feet = feet[company >= _FEWEST_FEET]
         self._tree = cKDTree(self.feet, balanced_tree=False, compact_nodes=False)
 
     def evaluate(self, points: Array) -> tuple[Array, Array]:
