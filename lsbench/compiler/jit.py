@@ -13,6 +13,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
+from numba.core.compiler_lock import global_compiler_lock
 
 from lsbench.compiler.cache import cache_root, using
 from lsbench.compiler.collector import CollectorPause
@@ -105,7 +106,8 @@ def threaded(grain: int) -> Callable[[Callable[..., None]], Callable[..., None]]
 @cache
 def callback(function: Callable[..., None], signature: Any) -> Any:
     """Compile a function that kernels call by address, which keeps both sides cacheable."""
-    with _cache_for(function) as folder:
+    # numba's lock comes first, as for a kernel. A wait for another process's compiling is then on no stopwatch.
+    with global_compiler_lock, _cache_for(function) as folder:
         with suppress(OSError), using(folder, True) if folder else nullcontext():
             return numba.cfunc(signature, cache=bool(folder), **_OPTIONS)(function)
         return numba.cfunc(signature, **_OPTIONS)(function)

@@ -1,11 +1,13 @@
 """Processor time beside wall time, and the marks on a run that had to wait."""
 
 import time
+from contextlib import contextmanager
 from pathlib import Path
 
 import numba
 import pandas as pd
 
+from lsbench.compiler import jit
 from lsbench.engine.stopwatch import Stopwatch
 from lsbench.report.figures import work_precision
 from lsbench.report.groups import problems
@@ -18,6 +20,21 @@ def test_compiling_counts_on_no_clock():
     with watch.running():
         numba.njit(lambda x: (x * x + 1) ** 0.5)(1.0)
     assert abs(watch.cpu_seconds) < (time.process_time() - start) / 2
+
+
+def test_waiting_for_another_process_to_compile_counts_on_no_clock(monkeypatch):
+    @contextmanager
+    def after_a_wait(folder, writes):
+        time.sleep(0.5)
+        raise OSError  # so that nothing is cached
+        yield
+
+    monkeypatch.setattr(jit, "using", after_a_wait)
+    watch, start = Stopwatch(), time.perf_counter()
+    with watch.running():
+        jit.callback(lambda x: None, numba.void(numba.float64))
+    assert time.perf_counter() - start - watch.seconds > 0.5
+    assert watch.seconds < 0.5
 
 
 def test_a_stopwatch_can_be_set_back():
