@@ -67,7 +67,13 @@ def _sampled_flow(files: list[Path], hints: Hints, tell: Tell) -> tuple[SampledF
     ]
     ends = np.array([[(axis[0], axis[-1]) for axis in component.axes] for component in components])
     box = [ends[..., 0].min(axis=0).tolist(), ends[..., 1].max(axis=0).tolist()]
-    return SampledFlow(components, variables[0].axes.get("t"), ", ".join(map(str, files))), box
+    flow = SampledFlow(components, variables[0].axes.get("t"), ", ".join(map(str, files)))
+    if (misfit := flow.misfit(components)) > 0.01:
+        tell(
+            f"it is resampled to an even spacing, which misses its finest samples by up to {misfit:.0%} of the "
+            "greatest speed; to keep that detail, resample it yourself"
+        )
+    return flow, box
 
 
 def _survey(flow: Flow, box: Box, times: Sequence[float]) -> tuple[float, float, float]:

@@ -154,6 +154,18 @@ class SampledFlow(CompiledFlow):
             components.append(Component(values[None], axes))
         return cls(components)
 
+    def misfit(self, components: Sequence[Component]) -> float:
+        """How far it is from some of the values that it was made from, as a share of the largest of those."""
+        rng, misses, sizes = np.random.default_rng(0), [], []
+        for frame in {0, len(self.times) // 2, len(self.times) - 1}:
+            for a, (values, axes) in enumerate(components):
+                index = [rng.integers(len(axis), size=4096) for axis in axes]
+                points = np.stack([axis[i] for axis, i in zip(axes, index, strict=True)], axis=1)
+                given = values[frame][tuple(index)]
+                misses.append(np.abs(self.velocity(points, self.times[frame])[:, a] - given).max())
+                sizes.append(np.abs(given).max())
+        return float(max(misses) / (max(sizes) or 1.0))
+
     def check_times(self, end: float) -> None:
         if len(self.times) > 1 and end > self.times[-1] * (1 + 1e-9):
             raise InputError(

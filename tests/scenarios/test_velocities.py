@@ -111,6 +111,16 @@ def test_interpolation_restores_a_linear_field_on_an_uneven_lattice(tmp_path):
     np.testing.assert_allclose(velocity(scenario, 2.1, 3, 2), 6.1, atol=1e-5)
 
 
+@pytest.mark.parametrize(("thickness", "is_lost"), [(1e-3, True), (0.2, False)])
+def test_a_boundary_layer_that_even_resampling_loses_is_told(tmp_path, thickness, is_lost):
+    x, y = np.linspace(0, 1, 7), np.linspace(0, 1, 40) ** 4
+    u = np.tile(np.tanh(y / thickness), (7, 1))
+    np.savez(tmp_path / "a.npz", x=x, y=y, u=u, v=0 * u)
+    scenario = custom(flow=str(tmp_path / "a.npz"))
+    assert (abs(velocity(scenario, 0.5, thickness)[0] - np.tanh(1)) > 0.01) == is_lost
+    assert any("misses its finest samples" in note for note in scenario.notes) == is_lost
+
+
 METRES = {"y": (np.linspace(0, 1e5, 6), {"units": "m"}), "x": (np.linspace(0, 1e5, 5), {"units": "m"})}
 HOURS = {"time": ([0, 12], {"units": "hours since 2020-01-01"})}
 
