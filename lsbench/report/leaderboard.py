@@ -141,6 +141,8 @@ class Leaderboard:
         self.left_out = sum(trial is None for trial in trials.values())
         counted = [run for run, trial in trials.items() if trial is not None]
         self.stale = {entrant(run) for run in counted if run.stale}
+        origins = [run.record.provenance for run in counted]
+        self.timed_alike = len({(origin.get("processor"), origin.get("threads")) for origin in origins}) < 2
         by_kind = group_by(counted, lambda run: str(run.record.config["leaderboard"]))
         self.kinds: dict[str, list[Problem]] = {}
         for kind in sorted(by_kind, key=lambda kind: (KINDS.index(kind) if kind in KINDS else len(KINDS), kind)):
@@ -185,6 +187,11 @@ class Leaderboard:
             "with any motion's. ≤: its finest run had time to spare. ≥: its coarsest needed more. ≈: both."
         )
         yield f"*: wrong topology; its pieces are off by over {SPARE_PIECES:.0%} in some scenario."
+        if not self.timed_alike:
+            yield (
+                "These runs differ in their processor or their number of threads, so the figures at equal time do "
+                "not compare. Rerun them together with force=true."
+            )
         if self.left_out:
             yield f"{self.left_out} runs are left out: they have no error, or only checkpoints that return."
 

@@ -79,6 +79,14 @@ def test_wrong_topology_and_contention_are_marked(tmp_path):
     assert table.rigid_equal_resolution_marks["busy"] == ""
 
 
+@pytest.mark.parametrize("key", ["processor", "threads"])
+def test_runs_that_were_timed_differently_are_pointed_out(key):
+    runs = [made(name, 20, 1e-3, 1) for name in ("here", "there")]
+    assert "do not compare" not in Leaderboard(runs).table().latex()
+    runs[1].record.provenance[key] = "another"
+    assert "do not compare" in Leaderboard(runs).table().latex()
+
+
 def test_no_returning_checkpoint_counts(tmp_path):
     back = {"step": 20, "shape_error": 1e-9, "step_ms": 1.0, "pieces": 1, "exact_pieces": 1, "returned": True}
     board, table = table_of([made("both", 20, 0.3, 1, later=[back]), made("end", 20, 1e-9, 1, returned=True)], tmp_path)
