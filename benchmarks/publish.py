@@ -64,7 +64,8 @@ def _markdown(file: Path, columns: list[str]) -> str:
     table = table.dropna(subset="order") if "order" in columns else table
     rows = [columns, ["---" if name in ("method", "redistance", "outcome") else "--:" for name in columns]]
     for row in table.to_dict("records"):
-        cells = [_cell(name, row[name]) for name in columns]
+        is_slow = row.get("contended") is True
+        cells = [_cell(name, row[name]) + "‡" * (is_slow and name in ("step_ms", "seconds")) for name in columns]
         rows.append(
             [f"*{cell}*" if cell and row["section"] in ("beyond the paper", "reference") else cell for cell in cells]
         )

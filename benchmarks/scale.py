@@ -29,6 +29,7 @@ from lsbench.scenarios.flows import Vortex
 
 def _case(keys: dict[str, Any]) -> None:
     setup = Setup(make_job(keys))
+    lsbench.run(**keys | {"resolution": 24, "steps": 12})  # so that no import or first call counts as a step's
     result = lsbench.run(**keys)
     measured = {
         "cells": setup.grid.size,
