@@ -12,11 +12,9 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import event
 from numba.core.compiler_lock import global_compiler_lock
 
 from lsbench.compiler.cache import cache_root, using
-from lsbench.compiler.collector import CollectorPause
 from lsbench.compiler.threads import spread
 from lsbench.system.sources import dependency_hash
 
@@ -28,8 +26,6 @@ _NJIT = _OPTIONS | {"no_cfunc_wrapper": True}
 
 INLINE = _NJIT | {"forceinline": True, "_nrt": False, "no_cpython_wrapper": True}
 """The options of `inline`, for a helper that numba's ``overload`` chooses by type."""
-
-event.register("numba:compile", CollectorPause())
 
 
 @contextmanager

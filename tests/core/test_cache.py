@@ -1,16 +1,9 @@
-import gc
 import os
 import shutil
 import subprocess
 import sys
 import time
 
-import numba
-import pytest
-from numba.core.errors import TypingError
-from numba.extending import overload
-
-import lsbench.compiler.jit  # noqa: F401
 from lsbench.system.sources import package_folder
 
 SCRIPT = """
@@ -48,27 +41,3 @@ def test_a_warm_run_compiles_nothing_and_an_edited_or_damaged_cache_is_never_use
     assert run() == (-2, "False")
     assert (old.exists(), recent.exists(), foreign.exists()) == (False, True, True)
     assert not list((tmp_path / "lsbench").rglob("*.nbi"))
-
-
-@pytest.mark.parametrize(("module", "enabled"), [("lsbench.any", True), ("lsbench.any", False), ("theirs", True)])
-def test_the_collector_rests_only_while_our_kernels_compile_even_if_they_fail(module, enabled):
-    seen = []
-
-    def probe(): ...
-
-    @overload(probe)
-    def untypable():
-        seen.append(gc.isenabled())
-
-    def function():
-        probe()
-
-    function.__module__ = module
-    try:
-        gc.enable() if enabled else gc.disable()
-        with pytest.raises(TypingError):
-            numba.njit(function)()
-        assert set(seen) == {module == "theirs"}
-        assert gc.isenabled() == enabled
-    finally:
-        gc.enable()
