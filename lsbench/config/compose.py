@@ -155,7 +155,8 @@ class Composer:
     def defaults(self, overrides: Mapping[str, Any]) -> dict[str, Any]:
         """The config that the chosen groups give, before any value is overridden."""
         choices = tuple(self.choices(overrides))
-        if choices not in self._plain and len(choices) > 1 and self._are_independent(overrides):
+        is_further = bool(self._plain) and choices not in self._plain  # a lone run is quicker composed whole
+        if is_further and len(choices) > 1 and self._are_independent(overrides):
             chosen = {group: self.defaults({group: overrides[group]})[group] for group in GROUPS if group in overrides}
             self._plain[choices] = self.defaults({}) | chosen
         elif choices not in self._plain:

@@ -182,6 +182,16 @@ def test_composing_our_groups_one_by_one_gives_what_hydra_gives_for_all_at_once(
     from lsbench.config.compose import Composer
 
     choice = {"method": "pfmls_plus", "scenario": "bubble_skirted", "redistance": "particle_newton"}
-    apart = Composer(()).defaults(choice)
-    monkeypatch.setattr(Composer, "_are_independent", lambda *_: False)
-    assert repr(Composer(()).defaults(choice)) == repr(apart)
+    loaded, load = [], Composer.load
+
+    def counted(self, words, *mode):
+        loaded.append(len(words))
+        return load(self, words, *mode)
+
+    monkeypatch.setattr(Composer, "load", counted)
+    whole = Composer(()).defaults(choice)
+    assert loaded == [3]  # a lone run pays for one composition
+    sweep = Composer(())
+    sweep.defaults({})
+    assert repr(sweep.defaults(choice)) == repr(whole)
+    assert loaded[1:] == [0, 1, 1, 1]
