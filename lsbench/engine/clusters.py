@@ -9,9 +9,10 @@ import re
 import signal
 import subprocess
 import sys
+import threading
 import time
-from collections.abc import Callable, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -91,6 +92,19 @@ def _spelled(jobs: Sequence[Any]) -> list[str]:
     return list(dict.fromkeys(str(job.job_id).partition("_")[0] for job in jobs))
 
 
+@contextmanager
+def _children_hear_interrupts() -> Iterator[None]:
+    """A local job is cancelled by SIGINT. A command started with ``&`` ignores that, and so would its children."""
+    if signal.getsignal(signal.SIGINT) != signal.SIG_IGN or threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    signal.signal(signal.SIGINT, lambda *_: None)  # a handler is not inherited
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+
 def _cancel(jobs: Sequence[Any], where: list[str] | None) -> None:
     if where is None:
         for job in jobs:
@@ -118,7 +132,8 @@ def run_tasks(
     jobs: list[Any] = []
     try:
         for start in range(0, len(tasks), size):
-            jobs += executor.submit_array([_Task(task) for task in tasks[start : start + size]])
+            with _children_hear_interrupts():
+                jobs += executor.submit_array([_Task(task) for task in tasks[start : start + size]])
         say(f"Submitted as {' '.join(_spelled(jobs))}")
         waiting, pause = jobs, 0.5
         while waiting:

@@ -3,6 +3,7 @@
 import errno
 import os
 import re
+import signal
 import subprocess
 import sys
 import time
@@ -170,7 +171,10 @@ def test_a_hanging_run_fails_at_its_timeout_and_the_sweep_goes_on(cli, plugin):
 )
 def test_sigterm_ends_the_workers(cli, plugin, launcher):
     plugin("hangs", "def step(self, flow, t, dt): open(f'pid{os.getpid()}', 'w'); time.sleep(99)")
-    with start(f"-m --config-dir mine method=hangs seed=0,1 {SMALL} {launcher}") as process:
+    before = signal.signal(signal.SIGINT, signal.SIG_IGN)  # as for a command that a script starts with &
+    process = start(f"-m --config-dir mine method=hangs seed=0,1 {SMALL} {launcher}")
+    signal.signal(signal.SIGINT, before)
+    with process:
         while not (began := list(Path().glob("pid*"))) and process.poll() is None:
             time.sleep(0.05)
         workers = psutil.Process(process.pid).children(recursive=True)
