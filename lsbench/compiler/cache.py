@@ -3,6 +3,7 @@
 import os
 import re
 import shutil
+import sys
 import tempfile
 import time
 from collections.abc import Iterator
@@ -20,15 +21,34 @@ UNUSED_DAYS = 30
 
 _OURS = re.compile(r"\d[\w.+]*-[0-9a-f]{16}")
 
+_WARNED = "LSBENCH_CACHE_WARNED"
+"""The variable that names a cache whose failure has been reported. A sweep's processes inherit it."""
+
+
+def _chosen_root() -> Path:
+    return Path(os.environ.get("LSBENCH_CACHE_DIR") or platformdirs.user_cache_dir("lsbench")).absolute()
+
+
+def warn_of_failure(error: Exception) -> None:
+    """Say, once, that the cache does not work. That costs time, and changes no result."""
+    root = str(_chosen_root())
+    if os.environ.get(_WARNED) != root:
+        os.environ[_WARNED] = root
+        cause = " ".join(f"{type(error).__name__}: {error}".split())
+        message = f"the kernel cache in {root} fails ({cause}), so kernels are compiled anew each time"
+        with suppress(OSError):  # stderr may be on the same full disk
+            print(f"warning: {message}; LSBENCH_CACHE_DIR chooses another folder", file=sys.stderr, flush=True)
+
 
 @cache
 def cache_root() -> Path | None:
     """``LSBENCH_CACHE_DIR`` or the user's cache folder; None if it cannot be written."""
-    root = Path(os.environ.get("LSBENCH_CACHE_DIR") or platformdirs.user_cache_dir("lsbench")).absolute()
+    root = _chosen_root()
     try:
         root.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=root).close()
-    except OSError:
+    except OSError as error:
+        warn_of_failure(error)
         return None
     return root
 
@@ -59,6 +79,7 @@ def _prune(root: Path) -> None:
 @contextmanager
 def using(folder: Path, writes: bool) -> Iterator[None]:
     """Have a folder to oneself, in a sound state."""
+    folder.mkdir(parents=True, exist_ok=True)  # the user may delete the cache at any time
     (folder.parent / ".locks").mkdir(exist_ok=True)
     with lock_at(folder.parent / ".locks" / folder.name):
         _heal(folder)

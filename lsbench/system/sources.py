@@ -1,13 +1,15 @@
-"""Hashes of lsbench's own source, so that neither compiled kernels nor stored runs go stale unnoticed."""
+"""Hashes of source files, so that neither compiled kernels nor stored runs go stale unnoticed."""
 
 import hashlib
 import importlib.util
 import re
+import time
 from collections.abc import Iterable
 from functools import cache
 from pathlib import Path
 
 from lsbench.moved import MODULES
+from lsbench.system.imports import plugin_sources
 
 _IMPORT = re.compile(r"^([ \t]*)(?:from (lsbench[\w.]*) import (\([^)]*\)|.*)|import (lsbench[\w.]*))", re.MULTILINE)
 _MAPPED = ("methods", "scenarios", "metrics", "conf")
@@ -15,6 +17,7 @@ _NUMERICAL = tuple(
     f"lsbench.{name}" for name in ("core", "compiler", "kernels", "methods", "scenarios", "metrics", "scoring")
 )
 DRIVERS = ("lsbench.engine.runner", "lsbench.engine.measuring", "lsbench.engine.schedule", "lsbench.engine.stepping")
+_STARTED = time.time()
 
 
 @cache
@@ -57,8 +60,15 @@ def digest(files: Iterable[Path]) -> str:
 
 
 @cache
-def dependency_hash(file: Path) -> str:
-    """A hash of a source file and of every lsbench file that it imports, directly or not."""
+def is_ours(file: Path) -> bool:
+    """Whether a file is part of lsbench."""
+    packages = ("lsbench", *(f"lsbench.{name}" for name in _MAPPED))
+    specs = filter(None, map(importlib.util.find_spec, packages))
+    return any(file.resolve().is_relative_to(Path(spec.origin).parent.resolve()) for spec in specs if spec.origin)
+
+
+@cache
+def _hash_with_imports(file: Path) -> str:
     seen, pending = set(), [file]
     while pending:
         current = pending.pop().resolve()
@@ -66,6 +76,33 @@ def dependency_hash(file: Path) -> str:
             seen.add(current)
             pending += filter(None, map(_file, _imports(current)))
     return digest(seen)
+
+
+def dependency_hash(file: Path) -> str:
+    """A hash of a source file and of every file that it imports, directly or not, from lsbench or its own project.
+
+    Another installed package that a plugin imports counts by when it was installed.
+    """
+    if is_ours(file):
+        return _hash_with_imports(file)
+    sources = plugin_sources(file)
+    # With the paths, since two of a plugin's files could swap their contents.
+    parts = {f"{own} {digest([own])}" for own in sources.files}
+    parts |= {f"{library} {library.stat().st_mtime_ns}" for library in sources.libraries}
+    parts |= {_hash_with_imports(ours) for ours in map(_file, sources.lsbench_names) if ours}
+    return hashlib.sha256(ascii(sorted(parts)).encode()).hexdigest()[:16]
+
+
+def hash_is_reliable(file: Path) -> bool:
+    """Whether `dependency_hash` stands for the code that this process has loaded from a file, and all that it calls.
+
+    A plugin's file that has been edited since we started may have been imported before the edit.
+    """
+    if is_ours(file):
+        return True
+    sources = plugin_sources(file)
+    statuses = [own.stat() for own in sources.files]
+    return sources.is_complete and all(max(status.st_mtime, status.st_ctime) < _STARTED for status in statuses)
 
 
 @cache
