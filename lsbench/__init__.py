@@ -5,7 +5,7 @@ Names load on first use, so that the command line starts quickly.
 
 from typing import TYPE_CHECKING
 
-from lsbench import moved
+from lsbench import checkout, moved
 
 if TYPE_CHECKING:
     from lsbench.api import Result, run
@@ -54,6 +54,7 @@ _HOMES = {
 }
 
 
+checkout.install()
 moved.install()
 
 

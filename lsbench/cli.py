@@ -3,7 +3,6 @@
 import argparse
 import importlib
 import io
-import os
 import signal
 import sys
 import threading
@@ -12,6 +11,7 @@ from contextlib import contextmanager
 
 import lsbench
 from lsbench.core.errors import InputError, LsbenchError, describe, unknown
+from lsbench.system.pipes import Output, outliving_readers
 
 _HELP = """\
 Benchmark level-set methods against exact solutions.
@@ -161,30 +161,39 @@ def _tidy_on_sigterm() -> Iterator[None]:
         signal.signal(signal.SIGTERM, before)
 
 
-def main(argv: Sequence[str] | None = None) -> int:
-    """Run a command, and return its exit code: 1 for a failed run or check, 2 for bad input, 130 for Ctrl-C.
+def _only_prints(arguments: argparse.Namespace) -> bool:
+    shows_config = getattr(arguments, "cfg", None) or getattr(arguments, "info", None)
+    return arguments.command in ("list", "compare", "check") or bool(shows_config)
 
-    SIGTERM gives 143.
-    """
-    words = list(sys.argv[1:] if argv is None else argv)
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")  # a name that the terminal's encoding lacks
+
+def _run(words: list[str]) -> int:
     try:
         command, rest = _split_command(words)
         arguments = _parser(command).parse_intermixed_args(rest)
         arguments.command = command
         module = _COMMANDS[command][0] if command else "running"
         with _tidy_on_sigterm():
-            return int(importlib.import_module(f"lsbench.commands.{module}").main(arguments))
+            code = int(importlib.import_module(f"lsbench.commands.{module}").main(arguments))
+        if isinstance(sys.stdout, Output) and sys.stdout.is_cut_off and _only_prints(arguments):
+            return 1
+        return code
     except KeyboardInterrupt as interrupt:
         print("\nInterrupted. Finished runs are intact.", file=sys.stderr)
         return 143 if isinstance(interrupt, _Terminated) else 130
-    except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 1
     except Exception as error:
         if "--debug" in words:
             raise
         hint = "" if isinstance(error, LsbenchError | OSError) else " (--debug shows where)"
         print(f"error: {error if isinstance(error, OSError) else describe(error)}{hint}", file=sys.stderr)
         return 2 if isinstance(error, InputError) else 1
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command, and return its exit code: 1 for a failed run or check, 2 for bad input, 130 for Ctrl-C.
+
+    SIGTERM gives 143. If its output is closed, a command that stores results goes on, and any other gives 1.
+    """
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a name that the terminal's encoding lacks
+    with outliving_readers():
+        return _run(list(sys.argv[1:] if argv is None else argv))

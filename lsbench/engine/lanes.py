@@ -1,19 +1,24 @@
 """A sweep's runs, dealt into lanes. A launcher runs each lane as one job."""
 
+import math
 import threading
 import time
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
-from contextlib import closing, suppress
+from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
+
+from filelock import Timeout
 
 from lsbench.compiler.threads import thread_count
 from lsbench.config.job import Job
 from lsbench.engine.resources import memory_estimate, memory_limit
 from lsbench.engine.setup import Setup
 from lsbench.engine.worker import Worker, WorkerDied
+from lsbench.system.locks import lock_at
+from lsbench.system.pipes import outliving_readers
 
 BATCH_SECONDS = 60.0
 """Short runs share a cluster's job up to about this long, since starting one takes several seconds."""
@@ -34,6 +39,10 @@ class Lane:
 
     def __call__(self) -> dict[int, str]:
         """Compute the runs in turn, and return why any failed."""
+        with outliving_readers():  # a launcher calls this in a process of its own
+            return self._compute()
+
+    def _compute(self) -> dict[int, str]:
         pending, stopped = deque(self.jobs.items()), threading.Event()
         workers = [Worker(self.threads) for _ in range(self.workers)]
         if len(workers) == 1:
@@ -76,12 +85,41 @@ def _bytes(setup: Setup) -> float:
     return 1.0
 
 
+def fitting_in_memory(setups: Sequence[Setup]) -> int:
+    """How many of these runs may go side by side on this machine. One always may, and is then checked by itself."""
+    if len(setups) < 2:
+        return 1
+    return max(1, min(len(setups), int(memory_limit() // max(map(_bytes, setups)))))
+
+
+@contextmanager
+def reserving_memory(setup: Setup, folder: Path) -> Iterator[None]:
+    """Wait until a run fits beside those that have reserved theirs in ``folder``, for runs not known in advance.
+
+    The memory is cut into equal parts, and each has a lock file.
+    """
+    parts = max(64, thread_count())
+    needed = min(parts, math.ceil(parts * _bytes(setup) / max(memory_limit(), 1.0)))
+    untaken = deque(lock_at(folder / str(part)) for part in range(parts))
+    with ExitStack() as held:
+        with lock_at(folder / "turn"):  # so that no two runs each hold half of what they need
+            while needed:
+                lock = untaken.popleft()
+                try:
+                    held.enter_context(lock.acquire(timeout=0))
+                    needed -= 1
+                except Timeout:
+                    untaken.append(lock)
+                    time.sleep(0.01)
+        yield
+
+
 def side_by_side(setups: Sequence[Setup]) -> tuple[int, int | None]:
     """The workers that ``jobs`` asks for, as far as the memory holds their runs; and each one's threads."""
     wanted = setups[0].settings.jobs
     count = min(thread_count() if wanted == "auto" else wanted, len(setups))
     if count > 1:
-        count = min(count, int(memory_limit() // max(map(_bytes, setups))))
+        count = min(count, fitting_in_memory(setups))
     return (count, max(1, thread_count() // count)) if count > 1 else (1, None)
 
 

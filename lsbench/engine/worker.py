@@ -21,6 +21,7 @@ from lsbench.engine.resources import release_memory
 from lsbench.engine.runner import preflight
 from lsbench.engine.setup import Setup
 from lsbench.storage.store import Store
+from lsbench.system.pipes import outliving_readers, suppress_closed_pipe
 
 _BEGUN, _ENDED = 1, 2
 """What a worker says besides a run's error, or None."""
@@ -51,7 +52,7 @@ class Worker:
         process = self._process = self._process or self._start()
         assert process.stdin is not None
         try:
-            with suppress(BrokenPipeError):
+            with suppress_closed_pipe():
                 pickle.dump((job, root), process.stdin)
                 process.stdin.flush()
             reply = self._replies.get()
@@ -79,7 +80,7 @@ class Worker:
         process, self._process = self._process, None
         if process is not None:
             assert process.stdin is not None
-            with suppress(BrokenPipeError):
+            with suppress_closed_pipe():
                 process.stdin.close()
             with suppress(subprocess.TimeoutExpired):
                 process.wait(timeout=5)
@@ -102,7 +103,7 @@ def _compute(job: Job, root: Path, scenarios: dict[str, Any], begin: Callable[[]
 
 def _listen(stream: IO[bytes], messages: "queue.SimpleQueue[Any]", end: Callable[[], object]) -> None:
     try:
-        with stream, suppress(EOFError, pickle.UnpicklingError):
+        with suppress_closed_pipe(), stream, suppress(EOFError, pickle.UnpicklingError):
             while True:
                 messages.put(pickle.load(stream))
     finally:
@@ -115,8 +116,9 @@ def _serve() -> None:
     os.dup2(2, 1)  # what a user's method prints must not reach the parent as a reply
 
     def send(reply: object) -> None:
-        pickle.dump(reply, replies)
-        replies.flush()
+        with suppress_closed_pipe():  # the parent has gone, and the listener is about to end this process
+            pickle.dump(reply, replies)
+            replies.flush()
 
     jobs: queue.SimpleQueue[tuple[Job, Path]] = queue.SimpleQueue()
     threading.Thread(target=_listen, args=(os.fdopen(os.dup(0), "rb"), jobs, partial(os._exit, 0)), daemon=True).start()
@@ -136,4 +138,5 @@ def _serve() -> None:
 
 
 if __name__ == "__main__":
-    _serve()
+    with outliving_readers():
+        _serve()
