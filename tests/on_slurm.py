@@ -2,6 +2,7 @@
 
 import os
 import re
+import shutil
 import signal
 import socket
 import subprocess
@@ -12,6 +13,8 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+
+from lsbench.engine.clusters import FILE_DELAY
 
 SMALL = "scenario=leveque resolution=8 steps=1 save.pictures=false"
 ON_SLURM = "hydra/launcher=submitit_slurm hydra.launcher.mem_gb=1"
@@ -60,7 +63,8 @@ def cluster():
             "NodeName": f"{host} NodeAddr=127.0.0.1 CPUs=4 RealMemory=8000",
             "PartitionName": f"cpu Nodes={host} Default=YES State=UP",
         }
-        Path(home, "slurm.conf").write_text("".join(f"{key}={value}\n" for key, value in settings.items()))
+        lines = [f"{key}={value}\n" for key, value in settings.items()]
+        Path(home, "slurm.conf").write_text("".join(lines) + f"PartitionName=secret Nodes={host} Hidden=YES State=UP\n")
         patch.setenv("SLURM_CONF", f"{home}/slurm.conf")
         subprocess.run(["mungekey", "--create", f"--keyfile={home}/key"], check=True)
         files = [f"--{name}={home}/{name}" for name in ("pid-file", "seed-file")]
@@ -70,10 +74,10 @@ def cluster():
             for command in (munge, ["slurmctld", "-D", "-c"], ["slurmd", "-D"]):
                 daemons.append(subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL))
                 until(Path(home, "munge").exists)
-            until(lambda: ask("sinfo", "--noheader", "--format=%t") == ["idle"])
+            until(lambda: ask("sinfo", "--noheader", "--partition=cpu", "--format=%t") == ["idle"])
             yield
         finally:
-            ask("scancel", "--partition=cpu")
+            ask("scancel", "--user=root")
             for daemon in reversed(daemons):
                 daemon.terminate()
                 daemon.wait()
@@ -84,12 +88,13 @@ def gated(cli, plugin):
     """Start a sweep of four runs, each of which waits for the file ``go``."""
     plugin("gated", GATED)
 
-    def start(words=""):
+    def start(words="", **variables):
         line = f"-m --config-dir mine method=gated seed=0,1,2,3 {SMALL} {ON_SLURM} {words}"
         return subprocess.Popen(
             [sys.executable, "-m", "lsbench", *line.split()],
             stderr=subprocess.PIPE,
             text=True,
+            env=os.environ | variables,
             preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
         )
 
@@ -112,6 +117,50 @@ def test_killing_one_task_fails_one_run(gated):
     assert pd.read_csv("outputs/results.csv").sort_values("seed").status.tolist() == ["failed", "ok", "ok", "ok"]
 
 
+def assert_waits_for_its_jobs(sweep):
+    """It must outlast the time for which it would wait for the results of jobs that had left the queue."""
+    try:
+        with pytest.raises(subprocess.TimeoutExpired):
+            sweep.wait(2 * FILE_DELAY)
+    finally:
+        Path("go").touch()
+    errors = sweep.communicate(timeout=120)[1]
+    assert sweep.returncode == 0, errors
+    assert pd.read_csv("outputs/results.csv").status.tolist() == ["ok"] * 4
+
+
+def test_jobs_in_a_hidden_partition_are_waited_for(gated, tmp_path):
+    """Root sees every partition, so the sweep's squeue asks as nobody, about the same jobs."""
+    squeue = tmp_path / "bin" / "squeue"
+    squeue.parent.mkdir()
+    as_nobody = "setpriv --reuid=nobody --regid=nogroup --clear-groups"
+    squeue.write_text(f'#!/bin/sh\nexec {as_nobody} {shutil.which("squeue")} "$@"\n')
+    squeue.chmod(0o755)
+    with gated("hydra.launcher.partition=secret", PATH=f"{squeue.parent}:{os.environ['PATH']}") as sweep:
+        until(lambda: len(tasks("running")) == 4)
+        seen = [len(ask(squeue, "--noheader", "--array", "--format=%i", *options)) for options in ([], ["--all"])]
+        assert_waits_for_its_jobs(sweep)
+    assert seen == [0, 4]
+
+
+def test_a_users_variables_do_not_hide_or_renumber_jobs(gated):
+    with gated(SQUEUE_STATES="pending", SQUEUE_NAMES="other", SBATCH_ARRAY_INX="5-6") as sweep:
+        assert_waits_for_its_jobs(sweep)
+
+
+def test_squeue_lists_suspended_jobs_though_its_manual_omits_them(gated):
+    with gated() as sweep:
+        until(lambda: len(list(Path().glob("began_*"))) == 4)
+        running = ",".join(tasks("running"))
+        ask("scontrol", "suspend", running)
+        until(lambda: len(tasks("suspended")) == 4)
+        listed = ask("squeue", "--all", "--noheader", "--array", "--format=%i")
+        ask("scontrol", "resume", running)
+        Path("go").touch()
+        sweep.communicate(timeout=120)
+    assert (len(listed), sweep.returncode) == (4, 0)
+
+
 def test_a_cancelled_pending_task_does_not_hang_the_sweep(gated):
     with gated("hydra.launcher.array_parallelism=2") as sweep:
         ask("scancel", until(lambda: [task for task in tasks("pending") if task.endswith("_3")])[0])
@@ -122,7 +171,7 @@ def test_a_cancelled_pending_task_does_not_hang_the_sweep(gated):
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_an_interrupted_sweep_cancels_its_jobs(gated, number):
-    with gated("hydra.launcher.array_parallelism=1") as sweep:
+    with gated("hydra.launcher.array_parallelism=1", SCANCEL_PARTITION="secret", SBATCH_WAIT="1") as sweep:
         until(Path("began_0").exists)
         sweep.send_signal(number)
         assert re.search(r"Cancelled the jobs \d+", sweep.communicate(timeout=30)[1])

@@ -1,5 +1,7 @@
 """A sweep whose runs a sweeper plugin chooses, such as Optuna."""
 
+import tempfile
+from contextlib import nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -9,10 +11,11 @@ from lsbench.commands.sweep import Attempt
 from lsbench.config.application import Application
 from lsbench.config.compose import Composer, trial_words
 from lsbench.config.job import Job
+from lsbench.config.launchers import Launcher
 from lsbench.config.overrides import is_swept, key_of, literal
 from lsbench.config.plan import read_block
 from lsbench.core import InputError, RunError
-from lsbench.engine.lanes import Lane
+from lsbench.engine.lanes import Lane, reserving_memory
 from lsbench.engine.produce import finished
 from lsbench.engine.setup import Setup
 from lsbench.storage.files import writable_folder
@@ -29,6 +32,8 @@ class _Trial:
     composer: Composer
     fixed: dict[str, Any]
     config_dirs: tuple[str, ...]
+    reservations: Path | None = None
+    """Where trials that go side by side on this machine reserve their memory."""
 
     def __call__(self, config: Any) -> float:
         chosen = {key: values[0] for key, values in read_block(trial_words(), False, self.composer).items()}
@@ -36,7 +41,9 @@ class _Trial:
         store = Store(Path(setup.settings.output_dir))
         if setup.settings.force or not finished(setup, store):
             attempt = Attempt(setup, store)
-            if error := Lane({0: setup.job}, 1, store.root, None)().get(0):
+            with reserving_memory(setup, self.reservations) if self.reservations else nullcontext():
+                error = Lane({0: setup.job}, 1, store.root, None)().get(0)
+            if error:
                 if not attempt.stored_error():
                     attempt.store_error(error)
                 raise RunError(f"{setup.job.command}: {error}")
@@ -58,8 +65,11 @@ def run_search(application: Application) -> int:
         raise InputError("a sweeper plugin chooses its runs as it goes, so it takes no study and no dry_run")
     store = Store(writable_folder(settings.output_dir))
     composer.output_dir = literal(store.root.resolve())
+    launcher = Launcher(composer.choices(application.first), composer)
     try:
-        application.search(space, fixed, store.root, _Trial(composer, fixed, application.config_dirs))
+        with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
+            reservations = Path(folder) if launcher.shares_this_machine else None
+            application.search(space, fixed, store.root, _Trial(composer, fixed, application.config_dirs, reservations))
     finally:
         if store.runs.exists():
             report(store)

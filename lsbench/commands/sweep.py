@@ -14,8 +14,8 @@ from lsbench.config.launchers import Launcher
 from lsbench.console import print_table, say, warn
 from lsbench.core import InputError, RunError
 from lsbench.core.errors import describe
-from lsbench.engine.clusters import run_tasks
-from lsbench.engine.lanes import Lane, batched, side_by_side
+from lsbench.engine.clusters import run_tasks, wait_until_visible
+from lsbench.engine.lanes import Lane, batched, fitting_in_memory, side_by_side
 from lsbench.engine.produce import finished, record_failure
 from lsbench.engine.setup import Setup
 from lsbench.storage.files import writable_folder
@@ -66,7 +66,7 @@ class _ByNumber:
 def _launch(pending: list[Setup], store: Store, launcher: Launcher) -> list[tuple[list[int], Any]]:
     """Each lane's runs with its errors, or with the exception that ended it."""
     scratch = store.root / ".launcher" / uuid.uuid4().hex[:8]
-    count, threads = launcher.lanes(len(pending))
+    count, threads = launcher.lanes(fitting_in_memory(pending) if launcher.shares_this_machine else len(pending))
     shares = [list(range(lane, len(pending), count)) for lane in range(count)]
     parameters = launcher.parameters(scratch) if launcher.name.startswith("submitit_") else {}
     if launcher.name == "submitit_slurm":
@@ -95,6 +95,9 @@ def _compute(pending: list[Setup], store: Store, launcher: Launcher) -> dict[Set
         lanes = _launch(pending, store, launcher)
     except RunError as error:
         return {a.setup: a.stored_error() or str(error) for a in attempts if not a.succeeded()}
+    if launcher.name != "basic" and not launcher.shares_this_machine:
+        stored = [attempts[k] for share, end in lanes if isinstance(end, dict) for k in share if k not in end]
+        wait_until_visible(store.runs, [attempt.succeeded for attempt in stored])
     for share, end in lanes:
         is_cut_off = False
         for index in (index for index in share if not attempts[index].succeeded()):

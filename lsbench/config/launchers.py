@@ -57,16 +57,25 @@ class Launcher:
         self.name = _KINDS.get(target.rpartition(".")[2], str(self.config.hydra.runtime.choices["hydra/launcher"]))
         """For a user's own config, the launcher that it configures."""
 
+    @property
+    def shares_this_machine(self) -> bool:
+        """Whether it starts its jobs side by side, here."""
+        return self.name in ("joblib", "submitit_local")
+
     def lanes(self, runs: int) -> tuple[int, int | None]:
         """The number of lanes, and each one's threads (None for all of its machine's)."""
         from lsbench.compiler.threads import thread_count
 
         if self.name == "basic":
             return 1, None
-        if self.name not in ("joblib", "submitit_local"):
+        if not self.shares_this_machine:
             return runs, None
         wanted = int(self.config.hydra.launcher.get("n_jobs", -1))
-        lanes = min(runs, wanted if wanted > 0 else thread_count())
+        if wanted == 0:
+            raise InputError("hydra.launcher.n_jobs cannot be 0; -1 is one job a core, and -2 leaves one core free")
+        if wanted < 0:  # as joblib counts
+            wanted = max(thread_count() + 1 + wanted, 1)
+        lanes = min(runs, wanted)
         return lanes, max(1, thread_count() // lanes)
 
     def _config(self, scratch: Path) -> DictConfig:

@@ -14,6 +14,7 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 from lsbench.core.errors import RunError, describe, require
@@ -30,6 +31,15 @@ _FOR_ANY_CLUSTER = (
 )
 _LONGEST_PAUSE = 30.0
 """Seconds between two looks at the queue. They start at half a second."""
+
+FILE_DELAY = 30.0
+"""Seconds for which a file that another machine has written may stay unseen here, as on NFS."""
+
+_COMMAND_DEFAULTS = ("SQUEUE_", "SCANCEL_", "SCONTROL_")
+"""A user's variables with these prefixes act as options, and can filter our jobs out or make scancel prompt."""
+
+_SBATCH_OVERRIDES = ("SBATCH_ARRAY_INX", "SBATCH_WAIT")
+"""These would renumber our tasks, or keep the job's id from us until it ends. The other SBATCH_ variables apply."""
 
 
 @dataclass
@@ -49,10 +59,18 @@ class _Task:
 
 
 def _ask(*command: str) -> str | None:
+    environment = {name: value for name, value in os.environ.items() if not name.startswith(_COMMAND_DEFAULTS)}
     try:
-        return subprocess.run(command, capture_output=True, text=True, timeout=60, check=True).stdout
+        return subprocess.run(command, capture_output=True, text=True, timeout=60, check=True, env=environment).stdout
     except (OSError, subprocess.SubprocessError):
         return None
+
+
+def _cluster_options(parameters: dict[str, Any]) -> list[str]:
+    """What sends another command to the cluster that sbatch submits to. Its variables win over the job's script."""
+    script = parameters.get("additional_parameters") or {}
+    name = os.environ.get("SLURM_CLUSTERS") or os.environ.get("SBATCH_CLUSTERS") or script.get("clusters")
+    return [f"--clusters={name}"] if name else []
 
 
 def _largest_array(where: list[str]) -> int:
@@ -62,17 +80,61 @@ def _largest_array(where: list[str]) -> int:
     return max(min(map(int, limits), default=1000), 1)
 
 
-def _unfinished(jobs: Sequence[Any], where: list[str] | None) -> list[Any]:
-    """``where`` holds the options that select a Slurm cluster, and is None for local jobs."""
-    queue = (
-        None
-        if where is None
-        else _ask("squeue", *where, "--noheader", "--array", f"--user={os.getuid()}", "--format=%i")
-    )
-    if queue is None:
-        return [job for job in jobs if not job.done()]
-    listed = set(queue.split())
-    return [job for job in jobs if job.job_id in listed and not job.paths.result_pickle.exists()]
+def _refresh(folder: Path) -> None:
+    """An NFS client remembers that a file was absent, until it finds that the folder has changed."""
+    with suppress(OSError):
+        os.listdir(folder)
+
+
+def wait_until_visible(folder: Path, checks: Sequence[Callable[[], bool]]) -> None:
+    """Wait up to `FILE_DELAY` for what other machines have written in a folder. Each check looks for one thing."""
+    deadline = time.monotonic() + FILE_DELAY
+    while True:
+        _refresh(folder)
+        checks = [check for check in checks if not check()]
+        if not checks or time.monotonic() >= deadline:
+            return
+        time.sleep(0.5)
+
+
+class _SlurmQueue:
+    """Tells which jobs may yet give a result. ``where`` holds the options that select the cluster."""
+
+    def __init__(self, where: list[str]) -> None:
+        self._where = where
+        self._left_at: dict[str, float] = {}
+
+    def _queued(self, jobs: Sequence[Any]) -> set[str]:
+        # --all adds hidden partitions, and those that are closed to the user's group.
+        queue = _ask("squeue", *self._where, "--all", "--noheader", "--array", f"--user={os.getuid()}", "--format=%i")
+        if queue is None:
+            return {job.job_id for job in jobs if not job.done()}
+        return set(queue.split())
+
+    def unfinished(self, jobs: Sequence[Any]) -> list[Any]:
+        """Those without a result that are in the queue, or have left it less than `FILE_DELAY` ago."""
+        queued, now = self._queued(jobs), time.monotonic()
+        self._left_at = {job.job_id: self._left_at.get(job.job_id, now) for job in jobs if job.job_id not in queued}
+        for folder in {job.paths.folder for job in jobs if job.job_id not in queued}:
+            _refresh(folder)
+        expired = {job_id for job_id, left_at in self._left_at.items() if now - left_at >= FILE_DELAY}
+        return [job for job in jobs if job.job_id not in expired and not job.paths.result_pickle.exists()]
+
+
+def _wait(jobs: Sequence[Any], where: list[str] | None, say: Callable[[str], None]) -> None:
+    """``where`` is None for local jobs."""
+    queue = None if where is None else _SlurmQueue(where)
+    waiting, pause = jobs, 0.5
+    while waiting:
+        time.sleep(pause)
+        if queue is None:
+            left = [job for job in waiting if not job.done()]
+        else:
+            left = queue.unfinished(waiting)
+            pause = min(1.2 * pause, _LONGEST_PAUSE)
+        if len(left) < len(waiting):
+            say(f"{len(jobs) - len(left)} of {len(jobs)} jobs have ended")
+        waiting = left
 
 
 def _outcome(job: Any) -> Any:
@@ -105,6 +167,16 @@ def _children_hear_interrupts() -> Iterator[None]:
         signal.signal(signal.SIGINT, signal.SIG_IGN)
 
 
+@contextmanager
+def _without_variables(names: Sequence[str]) -> Iterator[None]:
+    """submitit gives sbatch this process's environment."""
+    removed = {name: os.environ.pop(name) for name in names if name in os.environ}
+    try:
+        yield
+    finally:
+        os.environ.update(removed)
+
+
 def _cancel(jobs: Sequence[Any], where: list[str] | None) -> None:
     if where is None:
         for job in jobs:
@@ -126,22 +198,15 @@ def run_tasks(
     )
     executor = submitit.AutoExecutor(parameters.pop("submitit_folder"), cluster=cluster, **retries)
     executor.update_parameters(**{k if k in _FOR_ANY_CLUSTER else f"{cluster}_{k}": v for k, v in parameters.items()})
-    named = parameters.get("additional_parameters", {}).get("clusters")
-    where = None if cluster == "local" else [f"--clusters={named}"] * bool(named)
+    where = None if cluster == "local" else _cluster_options(parameters)
     size = len(tasks) if where is None else _largest_array(where)
     jobs: list[Any] = []
     try:
         for start in range(0, len(tasks), size):
-            with _children_hear_interrupts():
+            with _children_hear_interrupts(), _without_variables(_SBATCH_OVERRIDES):
                 jobs += executor.submit_array([_Task(task) for task in tasks[start : start + size]])
         say(f"Submitted as {' '.join(_spelled(jobs))}")
-        waiting, pause = jobs, 0.5
-        while waiting:
-            time.sleep(pause)
-            left, pause = _unfinished(waiting, where), pause if where is None else min(1.2 * pause, _LONGEST_PAUSE)
-            if len(left) < len(waiting):
-                say(f"{len(jobs) - len(left)} of {len(jobs)} jobs have ended")
-            waiting = left
+        _wait(jobs, where, say)
     except BaseException:
         _cancel(jobs, where)
         raise

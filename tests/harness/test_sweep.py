@@ -15,7 +15,7 @@ import pytest
 
 import lsbench
 from lsbench.api import make_job
-from lsbench.engine import lanes
+from lsbench.engine import clusters, lanes
 from lsbench.engine.setup import Setup
 from lsbench.storage import store
 
@@ -188,6 +188,7 @@ def test_sigterm_ends_the_workers(cli, plugin, launcher):
 @pytest.fixture
 def slurm(tmp_path, monkeypatch):
     """Stand-ins for Slurm's commands, as shell scripts. tests/on_slurm.py tries the real ones."""
+    monkeypatch.setattr(clusters, "FILE_DELAY", 0.0)
     (tmp_path / "bin").mkdir()
     monkeypatch.setenv("PATH", f"{tmp_path / 'bin'}{os.pathsep}{os.environ['PATH']}")
 
