@@ -2,6 +2,7 @@
 
 import re
 import warnings
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +11,7 @@ import numpy as np
 from lsbench.core import Array, InputError
 from lsbench.core.errors import require
 from lsbench.scenarios.readers.axes import role_of
+from lsbench.scenarios.readers.georeference import Georeferenced, direction_of, georeference_of
 from lsbench.scenarios.readers.guard import check_count
 from lsbench.scenarios.readers.stored import Found, Stored, wanted
 from lsbench.scenarios.readers.units import declared
@@ -24,6 +26,7 @@ _STANDARD_AXES = {
 }
 _UNIT_AXES = {"t": r".+ since .+", "x": r"degrees?_?(east|E)", "y": r"degrees?_?(north|N)"}
 _STANDARD_COMPONENTS = {"u": "eastward|x", "v": "northward|y", "w": "upward|downward"}
+_ROTATED_AXES = {"rlon": "x", "rlat": "y"}
 
 
 def _attribute(variable: Any, name: str) -> str:
@@ -37,6 +40,7 @@ def _role(variable: Any) -> str | None:
     return (
         role_of(_attribute(variable, "axis"))
         or role_of(variable.name)
+        or _ROTATED_AXES.get(variable.name.lower())
         or ("z" if _attribute(variable, "positive") else None)
     )
 
@@ -47,6 +51,14 @@ def _letter(variable: Any) -> str | None:
         if re.fullmatch(rf"(\w+_)?({way})_(wind|(\w+_)?velocity(_assuming\w+)?)", name):
             return letter
     return None
+
+
+def _described_letter(variable: Any) -> str | None:
+    """For a velocity that only its long name or its name calls eastward or northward."""
+    text = f"{variable.name} {_attribute(variable, 'long_name')}".lower()
+    if not re.search(r"wind|current|vel|drift|\b[uv]_?(east|north)", text) or re.search("stress|err|std|flux", text):
+        return None
+    return {"eastward": "u", "northward": "v"}.get(direction_of(variable) or "")
 
 
 def _load(variable: Any) -> Array:
@@ -79,14 +91,15 @@ def _coordinate(data: Any, variable: Any, dimension: str) -> Any:
         for other in data.variables.values()
     ):
         raise InputError(
-            f"'{variable.name}' is on a curvilinear grid; resample it to one with an axis for each coordinate"
+            f"'{variable.name}' is on a curvilinear grid; resample it to one with an axis for each coordinate, "
+            "or give it the x and y of its grid_mapping"
         )
     raise InputError(f"the axis '{dimension}' of '{variable.name}' has no coordinate values")
 
 
 def _component(data: Any, variable: Any) -> Stored:
     check_count(variable.shape)
-    axes, units, is_down = {}, {}, False
+    axes, units, coordinates, is_down = {}, {}, {}, False
     for dimension, length in zip(variable.dimensions, variable.shape, strict=True):
         if length == 1:
             if dimension in data.variables and _role(data.variables[dimension]) == "t":
@@ -96,6 +109,7 @@ def _component(data: Any, variable: Any) -> Stored:
         role = str(_role(coordinate))
         if role in axes:
             raise InputError(f"the axis '{dimension}' of '{variable.name}' is ambiguous: another is {role} too")
+        coordinates[role] = coordinate
         is_geographic = role in "xy" and re.search(
             "lon|lat", (coordinate.name + _attribute(coordinate, "standard_name")).lower()
         )
@@ -114,7 +128,8 @@ def _component(data: Any, variable: Any) -> Stored:
     )
     against = is_down != counts_down and not re.search("pa|bar", unit or "", re.IGNORECASE)
     gaps = "fill values, NaN, or outside valid_range"
-    return Stored(_load(variable).squeeze(), axes, unit, units, letter, against, gaps)
+    place = georeference_of(data, variable, coordinates, _load)
+    return Georeferenced(_load(variable).squeeze(), axes, unit, units, letter, against, gaps, place)
 
 
 def _header_bytes(data: Any) -> int:
@@ -150,4 +165,9 @@ def read_netcdf(path: Path, components: list[str] | None) -> Found:
         names += [
             name for name, variable in variables.items() if not components and name not in names and _letter(variable)
         ]
-        return {name: _component(data, variables[name]) for name in names}, list(variables)
+        found = {name: _component(data, variables[name]) for name in names}
+        if not found and not components:
+            for name, variable in variables.items():
+                if letter := _described_letter(variable):
+                    found[name] = replace(_component(data, variable), letter=letter)
+        return found, list(variables)

@@ -8,7 +8,7 @@ import numpy as np
 
 from lsbench.core import Array, InputError
 from lsbench.core.errors import unknown
-from lsbench.scenarios.readers import missing, netcdf, units, vectors
+from lsbench.scenarios.readers import missing, netcdf, turning, units, vectors
 from lsbench.scenarios.readers.archives import open_archive
 from lsbench.scenarios.readers.axes import ascending, component_of, layouts, role_of
 from lsbench.scenarios.readers.guard import MOST_ARRAY_BYTES, MOST_TEXT_BYTES, Tell, reading, untold
@@ -123,8 +123,8 @@ def _converted(name: str, role: str, stored: Stored, variable: Variable, tell: T
     return values * factor
 
 
-def _complete(chosen: dict[str, Stored], variables: list[Variable], choice: str | None, tell: Tell) -> list[Variable]:
-    """A vector is missing if any of its components is."""
+def _with_gaps(chosen: dict[str, Stored], variables: list[Variable], choice: str | None, tell: Tell) -> list[Variable]:
+    """NaN wherever a vector is missing, which it is if any of its components is."""
     stand_ins = [missing.placeholders(variable.values) for variable in variables]
     holes = [~np.isfinite(variable.values) | marked for variable, marked in zip(variables, stand_ins, strict=True)]
     if all(hole.shape == holes[0].shape for hole in holes):
@@ -144,10 +144,17 @@ def _complete(chosen: dict[str, Stored], variables: list[Variable], choice: str 
             f"{count}; choose scenario.missing=zero (as for land or a solid) or scenario.missing=interpolate"
         )
     tell(f"{count}, and are {'set to zero' if choice == 'zero' else 'interpolated'}")
-    return [
-        Variable(missing.filled_in(np.where(hole, np.nan, v.values), v.axes, choice), v.axes)
-        for v, hole in zip(variables, holes, strict=True)
-    ]
+    return [Variable(np.where(hole, np.nan, v.values), v.axes) for v, hole in zip(variables, holes, strict=True)]
+
+
+def _along_grid(chosen: dict[str, Stored], variables: list[Variable], is_literal: bool, tell: Tell) -> list[Variable]:
+    pair, (u, v, *vertical) = dict(list(chosen.items())[:2]), variables
+    if is_literal:
+        if turning.needs_turning(pair):
+            tell(f"with scenario.units=false, {' and '.join(pair)} are not turned by a grid_mapping")
+        return variables
+    along_x, along_y = turning.along_grid(pair, [u.values, v.values], [u.axes, v.axes], tell)
+    return [Variable(along_x, u.axes), Variable(along_y, v.axes), *vertical]
 
 
 def _check_units(components: list[Stored]) -> None:
@@ -180,11 +187,19 @@ def read_velocity(paths: Sequence[Path], hints: Hints, tell: Tell = untold) -> l
                 stored.axes.get("t", []), first.axes.get("t", [])
             ):
                 raise InputError(f"every component needs the axes {', '.join(roles)} and the same times")
-        variables = _complete(chosen, [_in_order(stored, tell) for stored in chosen.values()], hints.missing, tell)
-        if not hints.units:
-            return variables
-        _check_units(list(chosen.values()))
-        parts = zip(chosen.items(), roles, variables, strict=True)
-        return [Variable(_converted(name, role, stored, v, tell), v.axes) for (name, stored), role, v in parts]
+        variables = _with_gaps(chosen, [_in_order(stored, tell) for stored in chosen.values()], hints.missing, tell)
+        if hints.units:
+            _check_units(list(chosen.values()))
+        # Gaps are filled after turning, since eastward and northward are not smooth near a pole.
+        map_notes: list[str] = []
+        variables = _along_grid(chosen, variables, not hints.units, map_notes.append)
+        if hints.missing:
+            variables = [Variable(missing.filled_in(v.values, v.axes, hints.missing), v.axes) for v in variables]
+        if hints.units:
+            parts = zip(chosen.items(), roles, variables, strict=True)
+            variables = [Variable(_converted(name, role, s, v, tell), v.axes) for (name, s), role, v in parts]
+        for note in map_notes:
+            tell(note)
+        return variables
     except InputError as error:
         raise InputError(f"{', '.join(map(str, paths))}: {error}") from None
