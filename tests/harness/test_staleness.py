@@ -2,6 +2,7 @@
 
 import errno
 import fcntl
+import importlib.machinery
 import json
 import os
 import resource
@@ -9,12 +10,14 @@ import subprocess
 import sys
 import threading
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import lsbench
+from lsbench.config.imports import imported_files
 from lsbench.engine import resources
 from lsbench.methods.grid_method import Direct
 from lsbench.storage.store import Store
@@ -48,6 +51,17 @@ def test_editing_a_plugins_helper_gives_a_new_result(cli, plugin, helper, body):
     assert volumes[0] < volumes[1]
     Path("mine/unused.py").write_text("")
     assert "already done" in cli(f"--config-dir mine method=shifty {SMALL}").out
+
+
+def test_a_plugin_that_is_installed_as_editable_has_its_helpers_followed(tmp_path, monkeypatch):
+    """setuptools then finds the package by a hook, and leaves its folder off the path."""
+    package = tmp_path.resolve() / "hooked"
+    package.mkdir()
+    for name, text in (("__init__", ""), ("method", "from hooked.helper import SHIFT"), ("helper", "SHIFT = 1")):
+        (package / f"{name}.py").write_text(text)
+    hook = SimpleNamespace(find_spec=lambda name, *_: importlib.machinery.PathFinder.find_spec(name, [str(tmp_path)]))
+    monkeypatch.setattr(sys, "meta_path", [*sys.meta_path, hook])
+    assert package / "helper.py" in imported_files([package / "method.py"])
 
 
 @pytest.fixture

@@ -30,9 +30,7 @@ class ClosedPipe(io.StringIO):
     flush = write
 
 
-@pytest.mark.parametrize(
-    ("number", "message"), [(errno.EINVAL, False), (errno.EPIPE, False), (errno.ENOSPC, True)], ids=errno.errorcode.get
-)
+@pytest.mark.parametrize(("number", "message"), [(errno.EINVAL, False), (errno.EPIPE, False), (errno.ENOSPC, True)])
 def test_a_closed_output_is_no_error_to_report(capsys, monkeypatch, number, message):
     monkeypatch.setattr(sys, "stdout", ClosedPipe(number))
     assert (main(["list"]), bool(capsys.readouterr().err)) == (1, message)
