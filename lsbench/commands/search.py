@@ -8,6 +8,7 @@ from typing import Any
 
 from lsbench.commands.report import report
 from lsbench.commands.sweep import Attempt
+from lsbench.compiler.probe import probe_cache
 from lsbench.config.application import Application
 from lsbench.config.compose import Composer, trial_words
 from lsbench.config.job import Job
@@ -65,6 +66,7 @@ def run_search(application: Application) -> int:
         raise InputError("a sweeper plugin chooses its runs as it goes, so it takes no study and no dry_run")
     store = Store(writable_folder(settings.output_dir))
     composer.output_dir = literal(store.root.resolve())
+    probe_cache()
     launcher = Launcher(composer.choices(application.first), composer)
     try:
         with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:

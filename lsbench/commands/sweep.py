@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from lsbench.commands.report import report
+from lsbench.compiler.probe import probe_cache
 from lsbench.config.job import Job
 from lsbench.config.launchers import Launcher
 from lsbench.console import print_table, say, warn
@@ -90,6 +91,7 @@ def _launch(pending: list[Setup], store: Store, launcher: Launcher) -> list[tupl
 
 def _compute(pending: list[Setup], store: Store, launcher: Launcher) -> dict[Setup, str]:
     """Why each run that has no new result has none. One that was never begun gets no failed row."""
+    probe_cache()
     attempts, failures = [Attempt(setup, store) for setup in pending], {}
     try:
         lanes = _launch(pending, store, launcher)

@@ -1,5 +1,7 @@
-"""How many runs the local launchers start at once."""
+"""Runs side by side on one machine."""
 
+import subprocess
+import sys
 import threading
 from contextlib import contextmanager
 from pathlib import Path
@@ -9,7 +11,7 @@ import pytest
 
 from lsbench.api import make_job
 from lsbench.commands import search, sweep
-from lsbench.compiler import threads
+from lsbench.compiler import probe, threads
 from lsbench.config.launchers import Launcher
 from lsbench.engine import lanes
 from lsbench.engine.setup import Setup
@@ -67,6 +69,21 @@ def test_a_trial_waits_until_it_fits_beside_the_others(tmp_path, monkeypatch):
             threading.Thread(target=third, daemon=True).start()
             assert not began.wait(1)
         assert began.wait(60)
+
+
+@pytest.mark.long
+def test_a_sweep_reports_a_failing_cache_for_all_its_processes(cli, tmp_path, monkeypatch):
+    def fail_in_a_process(lane):
+        script = "from lsbench.compiler.cache import warn_of_failure; warn_of_failure(OSError('again'))"
+        subprocess.run([sys.executable, "-c", script], check=True)
+        raise KeyboardInterrupt
+
+    Path(".locks").touch()
+    monkeypatch.setenv("LSBENCH_CACHE_WARNED", "")
+    monkeypatch.setattr(probe, "cache_root", lambda: tmp_path)
+    monkeypatch.setattr(lanes.Lane, "__call__", fail_in_a_process)
+    err = cli(f"-m {SMALL}").err
+    assert (err.count("warning: the kernel cache"), "FileExistsError" in err) == (1, True)
 
 
 @pytest.mark.long
