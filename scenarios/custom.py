@@ -19,7 +19,7 @@ from lsbench.scenarios.formula import FormulaFlow, split_formulas
 from lsbench.scenarios.geometric import Geometric, Speed
 from lsbench.scenarios.placement import default_center, place
 from lsbench.scenarios.readers.guard import Tell
-from lsbench.scenarios.readers.shapes import Hints, read_shape, reader_modules
+from lsbench.scenarios.readers.shapes import Hints, load_shape
 from lsbench.scenarios.sampled import Component, SampledFlow
 from lsbench.scenarios.shapes import Ball
 
@@ -36,6 +36,8 @@ _BUILT_IN: dict[str, Callable[[Any], Flow]] = {
     "double_gyre": lambda box: flows.DoubleGyre(),
     "squeeze": lambda box: flows.Squeeze([1.0, -0.5, 0.0][: len(box[0])]),
 }
+_DIMENSIONS = {"vortex": 2, "sixteen_vortices": 2, "double_gyre": 2, "enright": 3}
+"""Of the built-in flows that have only one."""
 
 
 def _side(box: Box) -> float:
@@ -141,6 +143,17 @@ def _dimension(shape: object, flow: object, box: Box | None) -> int:
     return 3 if flow == "enright" or (isinstance(flow, dict) and "w" in flow) else 2
 
 
+def _settled_dimension(flow: object, box: Box | None, center: Vector | None) -> int | None:
+    """What the keys other than the shape say, if any of them does."""
+    if box or center:
+        return len(box[0] if box else center or ())
+    if isinstance(flow, str):
+        return _DIMENSIONS.get(flow)
+    if isinstance(flow, dict):
+        return 3 if "w" in flow else None
+    return getattr(flow, "dim", None)
+
+
 def custom(
     shape: Shape | str | None = None,
     flow: Flow | str | list[Any] | dict[str, Any] | None = None,
@@ -191,9 +204,10 @@ def custom(
     path = Path(shape).expanduser() if isinstance(shape, str) else None
     if columns is not None and files and (len(columns) > 3 or "u" in columns):  # they are the flow's
         hints = hints._replace(columns=None)
-    surfaces = read_shape(path, hints, _teller(notes, [path])) if path else []
-
     geometric = Geometric(speed or 0.0, curvature or 0.0) if is_geometric else None
+    hints = hints._replace(dim=_settled_dimension(flow, box, center) or getattr(motion or geometric, "dim", None))
+    surfaces, readers, shape_files = load_shape(path, hints, _teller(notes, [path])) if path else ([], [], [])
+
     dim = surfaces[0].dim if surfaces else _dimension(shape, (motion or geometric) if is_still else flow, box)
     box = box or [[0.0] * dim, [1.0] * dim]
     check_box(box)
@@ -222,6 +236,6 @@ def custom(
             steady_dt = _check_flow(carrier, box, end, bool(files), notes)
             dt = dt or (None if motion else steady_dt)
         scenario = Scenario(shape, None if motion else flow, box, resolution, dt, checkpoints or [end / 2, end], motion)
-    scenario.notes, scenario.files = notes + scenario.notes, [*files, *([path] if path else [])]
-    scenario.readers += ["lsbench.scenarios.readers.velocity"] * bool(files) + (reader_modules(path) if path else [])
+    scenario.notes, scenario.files = notes + scenario.notes, [*files, *shape_files]
+    scenario.readers += ["lsbench.scenarios.readers.velocity"] * bool(files) + readers
     return scenario

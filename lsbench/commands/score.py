@@ -3,6 +3,7 @@
 import dataclasses
 import shlex
 from argparse import Namespace
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -17,6 +18,7 @@ from lsbench.config.schema import STRICT, explain
 from lsbench.console import print_checkpoints, say, warn
 from lsbench.core import InputError, Scenario
 from lsbench.core.errors import unknown
+from lsbench.core.scenario import Box
 from lsbench.engine.measuring import Meter
 from lsbench.engine.produce import publish
 from lsbench.engine.resources import check_memory
@@ -25,7 +27,9 @@ from lsbench.engine.setup import Setup
 from lsbench.kernels.level_sets import Inside
 from lsbench.scenarios.readers.arrays import read_samples
 from lsbench.scenarios.readers.fields import Samples
-from lsbench.scenarios.readers.guard import Tell
+from lsbench.scenarios.readers.guard import Tell, untold
+from lsbench.scenarios.readers.layers import without_layers
+from lsbench.scenarios.readers.shapes import field_module
 from lsbench.scoring.external import Centring, ExternalField
 from lsbench.scoring.fitting import fit_to_box
 from lsbench.storage.files import writable_folder
@@ -45,11 +49,12 @@ class _Options(BaseModel):
     centring: Centring | None = None
     interpolation: Literal["cubic", "linear"] = "cubic"
     variable: str | None = None
+    columns: list[str] | None = None
 
 
 def _read_words(words: list[str]) -> tuple[list[Path], _Options, dict[str, Any]]:
     paths = [Path(word).expanduser() for word in words if "=" not in word or Path(word).is_file()]
-    options: dict[str, Any] = {"label": paths[0].stem} if paths else {}
+    options: dict[str, Any] = {"label": Path(paths[0].name.removesuffix(".gz")).stem} if paths else {}
     overrides = {}
     for word in (word for word in words if Path(word).expanduser() not in paths):
         key, _, text = word.partition("=")
@@ -78,17 +83,35 @@ def _times(paths: list[Path], files: list[Samples], options: _Options) -> list[f
     return times
 
 
+def _read(path: Path, options: _Options, time: float | None, tell: Tell) -> Samples:
+    file = read_samples(path, options.variable, options.axis_order, tell, columns=options.columns, time=time)
+    if file.frames > 1 and options.time is None:
+        raise InputError(f"{path}: it holds {file.frames} times; say which to score with time=")
+    return file
+
+
+def _fitted(file: Samples, box: Box, options: _Options, tell: Tell) -> ExternalField:
+    width = 4 if options.interpolation == "cubic" else 2
+    file = without_layers(file, len(box[0]), tell)
+    reading = file.level_set(options.inside, options.level)
+    tell(reading.assumed)
+    phi, centring = fit_to_box(dataclasses.replace(file, values=reading.phi), box, options.centring, width, tell)
+    return ExternalField(phi, box, centring, width)
+
+
 def _placed(path: Path, file: Samples, scenario: Scenario, options: _Options, tell: Tell) -> ExternalField:
-    box, width = scenario.box, 4 if options.interpolation == "cubic" else 2
+    box = scenario.box
     if file.resolution:  # saved by a run, whose grid rounds the box up to whole cells
         grid = scenario.grid(file.resolution)
         box = [grid.origin, grid.upper]
     try:
-        reading = file.level_set(options.inside, options.level)
-        tell(reading.assumed)
-        phi, centring = fit_to_box(dataclasses.replace(file, values=reading.phi), box, options.centring, width, tell)
-        return ExternalField(phi, box, centring, width)
+        return _fitted(file, box, options, tell)
     except InputError as error:
+        if file.other_convention:
+            other, name = file.other_convention
+            with suppress(InputError):
+                tell(f"its coordinates then miss the scenario's box, so they are taken {name}")
+                return _fitted(other, box, options, tell)
         raise InputError(f"{path}: {error}") from None
 
 
@@ -105,12 +128,16 @@ def main(arguments: Namespace) -> int:
 
     scenarios: dict[str, Any] = {}
     setup = setup_for()
-    notes, files, fields = [], [], []
-    for path in paths:
+    notes: list[str] = []
+    files, fields = [], []
+    wanted: list[float | None] = list(options.time or [])
+    if len(paths) == 1 < len(wanted) and _read(paths[0], options, wanted[0], untold).frames > 1:
+        paths *= len(wanted)
+    for path, time in zip(paths, wanted if len(wanted) == len(paths) else [None] * len(paths), strict=True):
         told: list[str] = []
-        files.append(read_samples(path, options.variable, options.axis_order, told.append))
+        files.append(_read(path, options, time, told.append))
         fields.append(_placed(path, files[-1], setup.scenario, options, told.append))
-        notes += [f"{path.name}: {sentence}" for sentence in told]
+        notes += [note for sentence in dict.fromkeys(told) if (note := f"{path.name}: {sentence}") not in notes]
     times = _times(paths, files, options)
     keys: dict[str, Any] = {"resolution": files[0].resolution or fields[0].cells}
     setup = setup_for(**keys)  # a motion's dt follows the resolution
@@ -122,6 +149,7 @@ def main(arguments: Namespace) -> int:
     check_memory(setup.method, setup.scenario, setup.grid, setup.settings.measure)
     store = Store(writable_folder(setup.settings.output_dir))
 
+    inputs = [*paths, *(file.data_file for file in files if file.data_file)]
     method = {"name": options.label, "scored_steps": sorted(steps)}
     config = {**setup.config, "method": method}
     directories = [word for folder in arguments.config_dir for word in ("--config-dir", folder)]
@@ -130,10 +158,11 @@ def main(arguments: Namespace) -> int:
         run_id=run_id_of(config),
         config=config,
         command=shlex.join(["lsbench", "score", *directories, *arguments.overrides]),
-        inputs=setup.inputs | {str(path.resolve()): digest([path]) for path in paths},
+        inputs=setup.inputs | {str(path.resolve()): digest([path]) for path in inputs},
         saved=["pictures"] if setup.settings.save.pictures else [],
     )
-    record.provenance["sources"] = used_code([*setup.sources, fit_to_box.__module__, read_samples.__module__])
+    readers = [read_samples.__module__, without_layers.__module__, *map(field_module, paths)]
+    record.provenance["sources"] = used_code([*setup.sources, fit_to_box.__module__, *readers])
     record.notes += notes
     for note in record.notes:
         say(note)

@@ -1,5 +1,7 @@
 """From a file's own coordinates to square cells that fill a scenario's box."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy.interpolate import make_interp_spline
 
@@ -17,10 +19,12 @@ _NEAR, _EXACT = 0.24, 0.02
 """In cells: how far a sample or an edge may be from the wall that it stands for, and what counts as rounding."""
 
 
-def _between_walls(axis: Array, low: float, high: float) -> tuple[slice, Centring] | None:
+def _between_walls(axis: Array, edges: Array | None, low: float, high: float) -> tuple[slice, Centring] | None:
     """The samples that span one side of the box, if its walls fall on samples or on the edges between them."""
     wide = np.pad(axis, 1, "reflect", reflect_type="odd")
-    options: tuple[tuple[Centring, Array], ...] = (("node", axis), ("cell", (wide[1:] + wide[:-1]) / 2))
+    options: list[tuple[Centring, Array]] = [("node", axis), ("cell", (wide[1:] + wide[:-1]) / 2)]
+    if edges is not None:
+        options.insert(0, ("cell", edges))
     for centring, marks in options:
         first, last = (int(np.abs(marks - wall).argmin()) for wall in (low, high))
         misses = np.abs(marks[[first, last]] - [low, high]) / np.gradient(marks)[[first, last]]
@@ -28,6 +32,13 @@ def _between_walls(axis: Array, low: float, high: float) -> tuple[slice, Centrin
         if last - first >= 2 and misses.max() < _NEAR and ghosts <= min(MOST_GHOSTS, 0.3 * (last - first)):
             return slice(first, last + (centring == "node")), centring
     return None
+
+
+def _reaches_the_walls(box: Box, samples: Samples) -> bool:
+    """Whether the first and last samples are as far apart as the walls. A spacing of 1 only numbers them."""
+    if samples.axes is None or samples.axes[0][1] - samples.axes[0][0] == 1:
+        return False
+    return bool(np.allclose([np.ptp(axis) for axis in samples.axes], np.ptp(box, axis=0), rtol=1e-5, atol=0))
 
 
 def _stretched_to(box: Box, samples: Samples, centring: Centring) -> list[Array] | None:
@@ -66,11 +77,16 @@ def fit_to_box(samples: Samples, box: Box, centring: Centring | None, width: int
     if samples.rotation is not None:
         raise InputError("its axes are turned against the scenario's box; resample it along x, y and z")
     if not samples.placed:
+        if centring is None and _reaches_the_walls(box, samples):
+            tell("it has no origin, and its spacing takes it from wall to wall, so its values are taken as at nodes")
+            centring = "node"
         axes = _stretched_to(box, samples, centring or "cell")
     if axes is None:
         return values, centring or "cell"
 
-    spans = [span for axis, *walls in zip(axes, *box, strict=True) if (span := _between_walls(axis, *walls))]
+    edges: Sequence[Array | None] = [None] * len(axes) if samples.edges is None else samples.edges
+    sides = zip(axes, edges, box[0], box[1], strict=True)
+    spans = [span for side in sides if (span := _between_walls(*side))]
     steps, ends = np.array([np.diff(axis).mean() for axis in axes]), np.array([axis[[0, -1]] for axis in axes]).T
     own = f"its coordinates, {spell_point(ends[0])} to {spell_point(ends[1])},"
     if len(spans) < len(axes) or (centring and {span[1] for span in spans} != {centring}):

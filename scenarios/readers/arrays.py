@@ -1,61 +1,22 @@
 """A scalar field from any file that holds one, with the file's own coordinates."""
 
 import dataclasses
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from lsbench.core import Array, InputError
-from lsbench.core.errors import unknown
 from lsbench.scenarios.readers import archives, images
 from lsbench.scenarios.readers.archives import Entry, open_archive
 from lsbench.scenarios.readers.axes import ascending, layouts, role_of
-from lsbench.scenarios.readers.fields import Samples
-from lsbench.scenarios.readers.guard import MOST_ARRAY_BYTES, MOST_MESH_BYTES, Tell, check_count, reading, untold
-from lsbench.scenarios.readers.shapes import ARRAYS, IMAGES
-from lsbench.scenarios.readers.vti import VtiFile
+from lsbench.scenarios.readers.fields import Samples, choose_field
+from lsbench.scenarios.readers.guard import Tell, check_count, reading, untold
+from lsbench.scenarios.readers.masks import nearest_filled
+from lsbench.scenarios.readers.shapes import ARRAYS, FIELD_READERS, most_bytes, suffix_of
 
 SUFFIXES = ARRAYS
-
-
-def _choose(names: Iterable[str], variable: str | None, marked: Iterable[str] = ()) -> str:
-    names = list(names)
-    if variable is None:
-        likely = [name for name in names if name.lower().rpartition("/")[2] == "phi"]
-        likely = likely or [name for name in names if name in marked] or names
-    elif not (likely := [name for name in names if variable.lstrip("/") in (name, name.rpartition("/")[2])]):
-        raise unknown("variable", variable, names)
-    if len(likely) != 1:
-        listed = ", ".join(likely[:20]) + ", ..." * (len(likely) > 20)
-        raise InputError(
-            f"choose one of its fields ({listed}) with variable=" if names else "it holds no 2D or 3D scalar field"
-        )
-    return likely[0]
-
-
-def _from_vti(path: Path, variable: str | None, tell: Tell) -> Samples:
-    file = VtiFile(path)
-    name = _choose(file.names, variable, file.active)
-    if variable is None and len(file.names) > 1:
-        tell(f"its array '{name}' is read; variable= picks another")
-    values, origin, spacing = file.array(name)
-    kept = np.flatnonzero(np.array(values.shape) > 1)
-    # Axes that are only swapped or reversed are put in order. Any other turn is kept for whoever places the field.
-    is_square = np.allclose(file.direction, np.round(file.direction), atol=1e-9)
-    frame = np.eye(3) if is_square else file.direction
-    start, steps = np.linalg.solve(frame, origin), np.linalg.solve(frame, file.direction) * spacing
-    along = np.abs(steps).argmax(axis=0)
-    if len(set(along[kept])) < len(kept) or not spacing[kept].all():
-        raise InputError("its Spacing and Direction do not span its axes")
-    values, axes = ascending(
-        values.squeeze(),
-        {"xyz"[along[a]]: start[along[a]] + steps[along[a], a] * np.arange(values.shape[a]) for a in kept},
-    )
-    in_plane = frame[np.ix_(kept, kept)]
-    is_turned = not is_square and np.allclose(in_plane.T @ in_plane, frame[:, kept].T @ frame[:, kept], atol=1e-6)
-    return Samples(values, list(axes.values()), rotation=in_plane if is_turned else None, time=file.time)
 
 
 def _beside(entries: Mapping[str, Entry], name: str) -> dict[str, Entry]:
@@ -113,26 +74,57 @@ def _from_archive(path: Path, variable: str | None, axis_order: str | None, tell
             raise InputError(f"a field must have 2 or 3 axes, and it holds {shapes}")
         if variable is None:
             fields = [name for name in fields if not role_of(name.rpartition("/")[2])] or fields
-        name = _choose(fields, None if path.suffix.lower() == ".npy" else variable)
-        if variable is None and len(fields) > 1:
-            tell(f"its array '{name}' is read; variable= picks another")
+        name = choose_field(fields, None if path.suffix.lower() == ".npy" else variable, tell)
         return _described(entries[name].load(), _beside(entries, name), axis_order, tell)
 
 
-def read_samples(path: Path, variable: str | None, axis_order: str | None, tell: Tell = untold) -> Samples:
-    """``axis_order`` is xyz or zyx, for an array that does not show its own."""
-    suffix = path.suffix.lower()
-    if suffix not in (*SUFFIXES, *IMAGES):
-        raise InputError(f"{path}: a field must be one of {', '.join((*SUFFIXES, *IMAGES))}")
-    with reading(path, MOST_ARRAY_BYTES if suffix in SUFFIXES else MOST_MESH_BYTES):
-        if suffix in IMAGES:
+def _from_grid_file(path: Path, reader: str, variable: str | None, tell: Tell) -> Samples:
+    """The formats that fix the order of the axes."""
+    if reader == "vtk_fields":
+        from lsbench.scenarios.readers.vtk_fields import read_vtk
+
+        return read_vtk(path, variable, tell)
+    if reader == "metaimage":
+        from lsbench.scenarios.readers.metaimage import read_metaimage
+
+        return read_metaimage(path, tell)
+    if reader == "nrrd":
+        from lsbench.scenarios.readers.nrrd import read_nrrd
+
+        return read_nrrd(path, tell)
+    from lsbench.scenarios.readers.nifti import read_nifti
+
+    return read_nifti(path, tell)
+
+
+def read_samples(
+    path: Path,
+    variable: str | None,
+    axis_order: str | None,
+    tell: Tell = untold,
+    *,
+    columns: list[str] | None = None,
+    time: float | None = None,
+) -> Samples:
+    """``axis_order`` is xyz or zyx, for an array that does not show its own. ``time`` picks a frame of a series."""
+    if (reader := FIELD_READERS.get(suffix_of(path))) is None:
+        raise InputError(f"{path}: a field must be one of {', '.join(FIELD_READERS)}")
+    with reading(path, most_bytes(reader)):
+        if reader == "images":
             return images.read_picture(path, axis_order, tell)
-        if suffix != ".vti":
+        if reader == "archives":
             return _from_archive(path, variable, axis_order, tell)
-        samples = _from_vti(path, variable, tell)
-        if axis_order == "zyx" and samples.axes:  # its writer had the axes the wrong way round
-            return dataclasses.replace(samples, values=samples.values.T, axes=samples.axes[::-1])
-        return samples
+        if reader == "netcdf_fields":
+            from lsbench.scenarios.readers.netcdf_fields import read_netcdf_field
+
+            return read_netcdf_field(path, variable, axis_order, time, tell)
+        if reader == "columns":
+            from lsbench.scenarios.readers.columns import read_columns
+
+            samples = read_columns(path, columns, variable, time, tell)
+        else:
+            samples = _from_grid_file(path, reader, variable, tell)
+        return samples.transposed() if axis_order == "zyx" else samples  # its writer had the axes the wrong way round
 
 
 class FieldFile(NamedTuple):
@@ -155,7 +147,8 @@ class FieldFile(NamedTuple):
 def read_field(path: Path, variable: str | None, axis_order: str | None) -> FieldFile:
     """`read_samples` for a caller who wants finite floats and a mean spacing."""
     samples = read_samples(path, variable, axis_order)
-    values, axes = np.ascontiguousarray(real(samples.values, f"{path}: the field")), samples.axes
+    filled = nearest_filled(samples.values)[0] if np.ma.is_masked(samples.values) else samples.values
+    values, axes = np.ascontiguousarray(real(filled, f"{path}: the field")), samples.axes
     if axes is None:
         return FieldFile(values, time=samples.time)
     origin, spacing = np.array([(axis[0], np.diff(axis).mean()) for axis in axes]).T

@@ -4,9 +4,9 @@ import logging
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from PIL import Image, ImageOps, ImageSequence, UnidentifiedImageError
@@ -28,6 +28,10 @@ class Picture(Samples):
 
     colours: Array | None = None
     """Red, green, blue and opacity along a last axis, if it has more than brightness."""
+
+    def layer(self, axis: int, index: int) -> Self:
+        colours = None if self.colours is None else self.colours.take(index, axis=axis)
+        return replace(super().layer(axis, index), colours=colours)
 
     def _contrast(self) -> tuple[Array, str]:
         """How far each pixel is from the background, and a word for that."""

@@ -14,6 +14,7 @@ from lsbench.scenarios.readers.fields import Samples
 from lsbench.scenarios.readers.guard import Tell, untold
 from lsbench.scenarios.readers.images import MOST_PIXELS as MOST_PIXELS
 from lsbench.scenarios.readers.images import Picture, read_picture
+from lsbench.scenarios.readers.layers import without_layers as without_layers
 from lsbench.scenarios.readers.outline import polygon
 
 

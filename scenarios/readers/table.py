@@ -17,10 +17,12 @@ from lsbench.system.text import decode
 
 _REMARK = r"#(?!N/A|VALUE!|DIV/0!|REF!|NUM!|NAME\?)"  # but not a spreadsheet's error
 _COMMENT = re.compile(rf"\s*\"?({_REMARK}|%|//|!)")
+_TRAILING_REMARK = re.compile(rf"\s{_REMARK}")
 _ABSENT = re.compile(r"|-+|\?|n/?a|null|none|#.*", re.IGNORECASE)
 _MISTYPED = re.compile(r"\W*\d.*")
 _NUMERIC = re.compile(r"(?=\D*\d)[\s\d.,;|eEdD+\-\"']*")
 _FORTRAN = str.maketrans("dD", "eE")
+_WIDE_EXPONENT = re.compile(r"([+-]?\d?\.\d+)([+-][123]\d\d)")  # Fortran drops the letter to fit three digits
 
 
 class NumberTable(NamedTuple):
@@ -71,10 +73,17 @@ def _splitter(delimiter: str | None) -> Callable[[str], list[str]]:
 
 
 def _number(field: str) -> float | None:
-    try:
-        return None if "_" in field else float(field.strip("'").replace(",", ".").translate(_FORTRAN))
-    except ValueError:
+    if "_" in field:
         return None
+    try:
+        return float(field)
+    except ValueError:
+        pass
+    try:
+        return float(field.strip("'").replace(",", ".").translate(_FORTRAN))
+    except ValueError:
+        wide = _WIDE_EXPONENT.fullmatch(field)
+        return float(f"{wide[1]}e{wide[2]}") if wide else None
 
 
 def _count(line: _Line) -> int:
@@ -122,6 +131,8 @@ class _Layout:
     def row(self, line: _Line) -> list[float | None] | None:
         """A sound row's numbers."""
         fields, values = line.fields, line.values
+        if len(values) == self.width and None not in values:
+            return [values[k] for k in self.kept]
         if self.gaps and _count(line) >= 2 and len(fields) <= self.width <= len(fields) + line.empty:
             padded = [*fields, *[""] * (self.width - len(fields))]
             fields, values = padded, [np.nan if _ABSENT.fullmatch(field) else _number(field) for field in padded]
@@ -197,7 +208,7 @@ def load_table(path: Path, titled: bool = False, gaps: bool = False, tell: Tell 
         raise InputError("it is a binary file, not text")
     numbered = [(n, line) for n, line in enumerate(text.split("\n"), 1) if line.strip(' \t,;|"')]
     lines, delimited = _lines(
-        [(n, re.split(rf"\s{_REMARK}", line)[0]) for n, line in numbered if not _COMMENT.match(line)]
+        [(n, _TRAILING_REMARK.split(line)[0]) for n, line in numbered if not _COMMENT.match(line)]
     )
     if titled and lines and None in lines[0].values:
         del lines[0]

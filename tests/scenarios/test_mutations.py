@@ -28,6 +28,18 @@ VALID = {
     b'<polygon points="1,1 3,1 2,4" stroke="red"/></svg>',
     **{f"{name}.vti": (VTK / f"{name}.vti").read_bytes() for name in ("lz4", "lzma_big_endian", "pieces", "turned")},
 }
+NUMBERS = b"1 2 3 4 5 6\n"
+FIELDS = {
+    **{
+        name: (VTK / name).read_bytes() for name in ("voxels.vtk", "quads.vtk", "uneven.vtk", "pieces.vts", "hexes.vtu")
+    },
+    "a.mha": b"NDims = 2\nDimSize = 3 2\nOffset = 1 2\nElementSpacing = 1 2\nTransformMatrix = 0 1 1 0\n"
+    b"BinaryData = False\nHeaderSize = 0\nElementType = MET_FLOAT\nElementDataFile = LOCAL\n" + NUMBERS,
+    "a.nrrd": b"NRRD0004\ntype: float\ndimension: 2\nsizes: 3 2\nspace directions: (1,0) (0,2)\nline skip: 0\n"
+    b"space origin: (1,2)\nencoding: text\n\n" + NUMBERS,
+    "a.txt": b"# x y phi t\n" + "".join(f"{x} {y} {x - y}.5 1\n" for x in range(3) for y in range(4)).encode(),
+}
+VALID |= FIELDS
 INSERTS = [
     b"",
     b"0",
@@ -60,7 +72,7 @@ def mutated(data, how, where, insert):
 
 
 def parse(path):
-    if path.suffix == ".vti":
+    if path.suffix == ".vti" or path.name in FIELDS:
         return read_samples(path, None, None).values
     if path.suffix == ".vec":
         return read_velocity([path], Hints(missing="interpolate"))[0].values
@@ -83,4 +95,4 @@ def test_a_mutated_file_gives_a_result_or_a_message(tmp_path_factory, name, edit
         assert name in str(error)
     else:
         assert result.size
-        assert path.suffix == ".vti" or np.isfinite(result).all()
+        assert path.suffix == ".vti" or name in FIELDS or np.isfinite(result).all()
