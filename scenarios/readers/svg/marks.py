@@ -4,7 +4,7 @@ import itertools
 import re
 from collections import Counter
 from collections.abc import Callable, Sequence
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 from xml.etree.ElementTree import Element
 
 import numpy as np
@@ -31,6 +31,16 @@ class Mark(NamedTuple):
     colour: Colour
     kind: Literal["fill", "stroke"] = "fill"
     """A stroke's region is what a closed one surrounds."""
+    line: Any = None
+    """An open stroke's course, as a Shapely line."""
+    window: Region | None = None
+    """What clips let through of an open stroke, if not all. It is joined to others before it is cut."""
+    width: str = ""
+    is_dashed: bool = False
+    is_filled: bool = False
+    """Whether a closed stroke edges a fill that was asked for."""
+    is_incidental: bool = False
+    """Whether it is the black fill that a stroked element gets if the file gives none."""
 
 
 class _Place(NamedTuple):
@@ -57,12 +67,17 @@ def _rectangle(port: Sequence[float], matrix: Array) -> Region:
     return regions.filled([geometry.moved(corners, matrix)], "nonzero")
 
 
+def _cut_one(mark: Mark, window: Region) -> Mark:
+    if window.covers(mark.region if mark.line is None else mark.line):
+        return mark
+    if mark.line is None:
+        return mark._replace(region=regions.areas_of(mark.region.intersection(window)))
+    return mark._replace(window=window if mark.window is None else regions.areas_of(mark.window.intersection(window)))
+
+
 def _cut(marks: list[Mark], window: Region) -> list[Mark]:
     shapely.prepare(window)
-    return [
-        m if window.covers(m.region) else m._replace(region=regions.areas_of(m.region.intersection(window)))
-        for m in marks
-    ]
+    return [_cut_one(mark, window) for mark in marks]
 
 
 def _faded(marks: list[Mark], opacity: float) -> list[Mark]:
@@ -80,6 +95,8 @@ class Drawing:
         self.root, self.fill, self.declared = root, fill, styles.declared_styles(root)
         self._by_id = {element.get("id"): element for element in reversed(list(root.iter()))}
         self.left_out: Counter[str] = Counter()
+        self.to_page = np.eye(3)
+        """From the drawing's own coordinates to pixels."""
         self._elements = self._points = 0
 
     def page(self) -> tuple[list[Mark], Region | None]:
@@ -92,6 +109,7 @@ class Drawing:
         port = (0.0, 0.0, *(side or (scale * box[2 + k] if box else 0.0) for k, side in enumerate(given)))
         is_bounded = min(port[2:]) > 0
         matrix, size = geometry.fitted(style, port) if is_bounded else (np.eye(3), (300.0, 150.0))
+        self.to_page = matrix
         marks = self._marks(self.root, _Place(matrix, size, styles.INITIAL))
         return marks, _rectangle(port, np.eye(3)) if is_bounded and style.get("overflow") != "visible" else None
 
@@ -140,16 +158,24 @@ class Drawing:
             if fill.alpha or not loops
             else shapely.MultiPoint(np.concatenate(loops)).convex_hull
         )
-        marks = [Mark(regions.areas_of(region), fill)]
         stroke = self._paint(style, "stroke")
-        if stroke and stroke.alpha >= styles.FAINT and any(geometry.numbers(style["stroke-width"])):
-            for loop, subpath in zip(loops, subpaths, strict=True):
-                is_closed = subpath.closed or np.abs(loop[0] - loop[-1]).max() <= 1e-3 * np.ptp(loop, axis=0).max()
-                marks.append(
-                    Mark(
-                        regions.filled([loop], self.fill or "nonzero") if is_closed else regions.EMPTY, stroke, "stroke"
-                    )
-                )
+        if not (stroke and stroke.alpha >= styles.FAINT and any(geometry.numbers(style["stroke-width"]))):
+            return [Mark(regions.areas_of(region), fill)]
+        is_incidental = style["fill"] == "initial"
+        marks = [Mark(regions.areas_of(region), fill, is_incidental=is_incidental)]
+        dashes = geometry.numbers(style["stroke-dasharray"])
+        is_dashed = any((2 * dashes)[1::2])  # every other length is a gap, and an odd list is repeated
+        pen = Mark(regions.EMPTY, stroke, "stroke", width=style["stroke-width"], is_dashed=is_dashed)
+        for loop, subpath in zip(loops, subpaths, strict=True):
+            span = np.ptp(loop, axis=0).max()
+            is_closed = subpath.closed or np.abs(loop[0] - loop[-1]).max() <= 1e-3 * span
+            inside = regions.filled([loop], self.fill or "nonzero") if is_closed else regions.EMPTY
+            # Some programs close every path, even a straight one.
+            if inside.is_empty and span:
+                course = loop[: np.linalg.norm(loop - loop[0], axis=1).argmax() + 1] if is_closed else loop
+                marks.append(pen._replace(line=shapely.linestrings(course)))
+            else:
+                marks.append(pen._replace(region=inside, is_filled=fill.is_ink and not is_incidental))
         return marks
 
     def _children(self, element: Element, place: _Place) -> list[Mark]:
@@ -194,7 +220,7 @@ class Drawing:
         if element in place.trail:
             raise InputError(f"'{element.get('id')}' refers to itself")
         place = place._replace(style=style, trail=(*place.trail, element), in_clip=is_clip)
-        points = shapely.get_coordinates([mark.region for mark in marks])
+        points = shapely.get_coordinates([mark.region if mark.line is None else mark.line for mark in marks])
         if not len(points):
             return regions.EMPTY
         own = geometry.moved(points, np.linalg.inv(place.matrix))

@@ -12,13 +12,14 @@ from tinycss2.color4 import parse_color
 Style = Mapping[str, str]
 
 INITIAL = {
-    "fill": "black",
+    "fill": "initial",  # black, but told apart from a fill that was asked for
     "fill-opacity": "1",
     "fill-rule": "nonzero",
     "clip-rule": "nonzero",
     "stroke": "none",
     "stroke-opacity": "1",
     "stroke-width": "1",
+    "stroke-dasharray": "none",
     "color": "black",
     "visibility": "visible",
 }
