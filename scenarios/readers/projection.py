@@ -61,6 +61,7 @@ def _parameters(mapping: dict[str, Any], metres: float) -> dict[str, Any]:
     origin = [name for name in ("false_easting", "false_northing") if name in given]
     if all(abs(given[name]) * metres < _FARTHEST for name in origin):
         given |= {name: given[name] * metres for name in origin}
+    given.setdefault("longitude_of_prime_meridian", 0.0)  # pyproj would search its database for "Greenwich"
     if 6300 < given.get("earth_radius", 0) < 6400:
         given["earth_radius"] *= 1000
     # With one parallel, pyproj ignores the origin of Lambert's cone, and cuts Albers's at the equator too.
@@ -111,7 +112,9 @@ class Projection:
         own_unit = crs.axis_info[0].unit_conversion_factor
         self.metres = metres if unit else own_unit
         """In one unit of a projected axis."""
-        self.radii = crs.ellipsoid.semi_major_metre, crs.ellipsoid.semi_minor_metre
+        axes = crs.ellipsoid.semi_major_metre, crs.ellipsoid.semi_minor_metre
+        self.radii = (units.EARTH_RADIUS, units.EARTH_RADIUS) if self.is_rotated else axes
+        """Of the Earth. A pole is rotated on a sphere, whatever the file's ellipsoid."""
         self._to_own_unit = 1.0 if self.is_rotated else self.metres / own_unit
         self._to_degrees = math.degrees(crs.source_crs.axis_info[0].unit_conversion_factor)
 

@@ -187,12 +187,14 @@ def test_axes_in_km_that_descend(flow, false_easting):
     assert_steady(flow(mapping, drift(transverse, x, y), x / 1e3, y / 1e3, "km")[0], (3e-3, -4e-3))
 
 
-@pytest.mark.parametrize("has_mapping", [True, False])
-def test_a_rotated_pole(flow, has_mapping):
+@pytest.mark.parametrize(
+    "mapping", [ROTATED, {"crs_wkt": pyproj.CRS.from_cf(ROTATED).to_wkt()}, None], ids=["CF", "WGS 84", "positions"]
+)
+def test_a_rotated_pole(flow, mapping):
     x, y = np.linspace(-25, 20, 16), np.linspace(-20, 22, 15)
-    keys = {} if has_mapping else {"lonlat": positions(rotated, x, y), "link": None}
+    keys = {} if mapping else {"lonlat": positions(rotated, x, y), "link": None}
     wind = drift(rotated, x, y, (3e-5, -4e-5))
-    assert_steady(flow(ROTATED if has_mapping else None, wind, x, y, "degrees", **keys)[0], (3e-5, -4e-5), 1e-3)
+    assert_steady(flow(mapping, wind, x, y, "degrees", **keys)[0], (3e-5, -4e-5), 1e-3)
 
 
 @pytest.mark.parametrize("pole", [1, -1])
@@ -309,6 +311,16 @@ def test_a_wkt_that_the_parameters_contradict_is_told(flow):
     assert_steady(velocity)
     assert "other attributes differ" in notes
     assert "differ" not in flow(NORTH | {"crs_wkt": WKT})[1]
+
+
+def test_rotated_axes_are_known_by_their_usual_names(tmp_path):
+    x, y = np.linspace(-25, 20, 4), np.linspace(-20, 22, 5)
+    path = write(tmp_path / "a.nc", ROTATED, drift(rotated, x, y, (3e-5, -4e-5)), x, y, "degrees")
+    with netCDF4.Dataset(path, "a") as data:
+        for old, new in (("x", "rlon"), ("y", "rlat")):
+            data[old].delncattr("standard_name")
+            data.renameVariable(old, new)
+    assert_steady(np.stack([part.values for part in read_velocity([path], Hints())], axis=-1), (3e-5, -4e-5))
 
 
 def test_without_any_mapping_x_points_east(flow):
