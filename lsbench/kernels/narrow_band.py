@@ -13,6 +13,11 @@ _REACH = 3
 _MOST_PLACEHOLDERS = 4
 """A field with more flat levels than this is stepped, not a band."""
 
+_CLIPPED = 1.1
+"""A placeholder up to this many times the band's largest value is the level at which a field was clipped."""
+
+_TINY = np.finfo(float).tiny
+
 
 def flat(values: Array) -> Array:
     """The samples that equal all their neighbours along the axes."""
@@ -32,6 +37,8 @@ def beyond_band(values: Array) -> Array | None:
     if len(placeholders) > _MOST_PLACEHOLDERS or not (len(placeholders) or blank.any()):
         return None
     far = blank | np.isin(np.abs(values), placeholders)
+    if not (blank.any() or far[tuple(slice(1, -1) if n > 4 else slice(None) for n in far.shape)].any()):
+        return None  # the distance to a side that lies along the border is level there
     band = values[~far]
     if not ((band < 0).any() and (band > 0).any()):
         return None
@@ -55,17 +62,26 @@ def _sides(values: Array, far: Array) -> Array:
     return np.where(far & (verdict != 0), verdict, signs)
 
 
+def _half_width(values: Array, far: Array) -> float:
+    """A size that every value beyond the band must have had: the level at which it is clipped, or the band's edge."""
+    sizes = np.abs(values)
+    edge = float(sizes[ndimage.binary_dilation(far) & ~far].min())
+    clip = float(np.fmin.reduce(sizes[far]))
+    return max(clip, edge) if clip <= _CLIPPED * sizes[~far].max() else edge
+
+
 def continued(values: Array, far: Array) -> Array:
     """The band, continued along straight lines as far as an interpolant reads, and level from there on.
 
+    No line leads back toward zero, and none ends in a cliff: an interpolant would find an interface in either.
     A sample whose side nothing tells stays as it was.
     """
-    signs = _sides(values, far)
+    signs, least = _sides(values, far), _half_width(values, far)
     wide = np.pad(np.where(far, np.nan, values), 2, constant_values=np.nan)
     phi, sides, reached = wide.ravel(), np.pad(signs, 2).ravel(), ~far
     # A clipped value beside a sign change is no placeholder: the interface was found with it.
     beside = dilate(signs < 0) & dilate(signs > 0)
-    clipped = far & beside & (signs * values > 0) & (np.abs(values) <= 1.1 * np.abs(values[~far]).max())
+    clipped = far & beside & (signs * values > 0) & (np.abs(values) <= _CLIPPED * np.abs(values[~far]).max())
     phi[np.pad(clipped, 2).ravel()] = values[clipped]
     for _ in range(_REACH + values.ndim):
         reached = dilate(reached)
@@ -75,6 +91,8 @@ def continued(values: Array, far: Array) -> Array:
             guess = 2 * phi[layer + way * stride] - phi[layer + 2 * way * stride]
             sound = guess * sides[layer] > 0
             total, count = total + np.where(sound, guess, 0), count + sound
-        phi[layer[count > 0]] = (total / np.maximum(count, 1))[count > 0]
+        phi[layer[count > 0]] = (sides[layer] * np.maximum(np.abs(total) / np.maximum(count, 1), least))[count > 0]
     inner = wide[(slice(2, -2),) * values.ndim]
-    return np.where(np.isnan(inner), signs * np.nanmax(np.abs(inner)), inner)
+    unknown = np.isnan(inner)
+    nearest = ndimage.distance_transform_edt(unknown, return_distances=False, return_indices=True)
+    return np.where(unknown, signs * np.maximum(np.abs(inner[tuple(nearest)]), least or _TINY), inner)
