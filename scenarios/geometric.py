@@ -16,6 +16,7 @@ from lsbench.kernels.front import REACH, Front, advanced, curvature_at, find_fro
 from lsbench.scenarios.evolved import evolved, within_walls
 from lsbench.scenarios.flows import Rotation, Translation
 from lsbench.scenarios.formula import ScalarFormula
+from lsbench.scenarios.speeds import Rays, SampledSpeed, steep_means
 
 Speed = Callable[[Array, float], Array]
 """``(m,)`` speeds at ``(m, dim)`` points and a time."""
@@ -28,6 +29,9 @@ DIFFUSION = 0.3
 
 _MOMENTS = np.array([0.0, 0.3, 0.62, 1.0])
 """Where in an interval the speed is looked at. Uneven, so that a periodic one is not zero at them all."""
+
+_GLANCES = 12
+"""How often in one step the speed is looked at, for a pulse."""
 
 
 def _read(text: str) -> float | Speed:
@@ -77,10 +81,32 @@ class Geometric(Motion):
             raise InputError(f"speed must give one number a point, not shape {speeds.shape} for {len(points)} points")
         return np.broadcast_to(speeds, len(points))
 
-    def _normal_speeds(self, front: Front, t: float) -> Array:
-        feet = front.feet
-        speeds = finite(self._speeds(feet, t), feet, t)
-        return speeds - self.curvature * curvature_at(self.grid, self._values, feet) if self.curvature else speeds
+    def _speeds_in_box(self, points: Array, t: float) -> Array:
+        """Where the front may be next. A function need have no value beyond the walls."""
+        return self._speeds(np.clip(points, self.grid.origin, self.grid.upper), t)
+
+    def _curving(self, front: Front) -> Array | float:
+        """What curvature adds to the speed."""
+        return -self.curvature * curvature_at(self.grid, self._values, front.feet) if self.curvature else 0.0
+
+    def _half_a_step_on(self, front: Front, t: float, dt: float) -> tuple[Front, Array]:
+        """The front, and its normal speeds."""
+        feet, curving = front.feet, self._curving(front)
+        own = finite(self._speeds(feet, t), feet, t)
+        if not (callable(self.speed) or self.curvature or self.carrier is not None):
+            return front, own  # the normals do not turn
+        carried = np.zeros_like(feet) if self.carrier is None else self.carrier.velocity(feet, t)
+        steep, means = np.empty(0, int), np.empty(0)
+        if callable(self.speed):
+            rays = Rays(feet, front.normal, carried + np.reshape(curving, (-1, 1)) * front.normal)
+            steep, means = steep_means(self._speeds_in_box, rays, own, t, dt, self.grid.cell_size)
+        own = own.copy()
+        own[steep] = means
+        travel = dt / 2 * (own + curving + np.einsum("mi,mi->m", carried, front.normal))
+        front = advanced(self.grid, self._values, front, travel)
+        own = finite(self._speeds(front.feet, t + dt / 2), front.feet, t + dt / 2).copy()
+        own[steep] = means
+        return front, own + self._curving(front)
 
     def flow(self, sample: Sample, t: float, dt: float) -> Flow:
         assert self._front is not None
@@ -89,12 +115,7 @@ class Geometric(Motion):
         front = self._front = find_front(grid, values, band)
         values[band] = np.where(values[band] < 0, -REACH, REACH) * grid.cell_size
         values[front.nodes] = front.distance
-        speeds = self._normal_speeds(front, t)
-        if self.carrier is not None:
-            speeds = speeds + np.einsum("mi,mi->m", self.carrier.velocity(front.feet, t), front.normal)
-        if callable(self.speed) or self.curvature or self.carrier is not None:  # else the normals do not turn
-            front = advanced(grid, values, front, dt / 2 * speeds)
-            speeds = self._normal_speeds(front, t + dt / 2)
+        front, speeds = self._half_a_step_on(front, t, dt)
         own = BandFlow(grid, front.nodes, speeds[:, None] * front.normal)
         return own if self.carrier is None else added(own, self.carrier)
 
@@ -108,17 +129,32 @@ class Geometric(Motion):
         paces = np.concatenate([self._paces(probes, time) for time in times])
         return float(np.quantile(paces[np.isfinite(paces)], 0.9)) if np.isfinite(paces).any() else 0.0
 
+    def _longest_step(self, grid: Grid, pace: float) -> float:
+        h = grid.cell_size
+        rate = pace / (COURANT * h) + self.curvature * (grid.dim - 1) / (DIFFUSION * h**2)
+        return float(1 / rate) if rate else math.inf
+
     def stable_dt(self, grid: Grid, t: float, end: float) -> float:
         times, h = t + (end - t) * _MOMENTS, grid.cell_size
         if self._front is None:
-            pace = self._typical_pace(grid, times)
-        elif callable(self.speed) or self.carrier is not None:
-            feet = self._front.feet[np.abs(self._front.distance) < h]
-            pace = max(finite(self._paces(feet, time), feet, time).max(initial=0.0) for time in times)
-        else:
-            pace = abs(self.speed)
-        rate = pace / (COURANT * h) + self.curvature * (grid.dim - 1) / (DIFFUSION * h**2)
-        return float(1 / rate) if rate else math.inf
+            return self._longest_step(grid, self._typical_pace(grid, times))
+        if not callable(self.speed) and self.carrier is None:
+            return self._longest_step(grid, abs(self.speed))
+        near = np.abs(self._front.distance) < h
+        feet, normals = self._front.feet[near], self._front.normal[near]
+        pace = max(finite(self._paces(feet, time), feet, time).max(initial=0.0) for time in times)
+        if callable(self.speed):
+            pace = max(pace, self._pace_nearby(grid, feet, normals, t, min(self._longest_step(grid, pace), end - t)))
+        return self._longest_step(grid, pace)
+
+    def _pace_nearby(self, grid: Grid, feet: Array, normals: Array, t: float, dt: float) -> float:
+        """The speed may be far higher a little way on, or for part of the step. The feet are up to a step behind."""
+        reach = np.arange(-2, 3)[:, None, None] * COURANT * grid.cell_size * normals
+        places = np.clip((feet + reach).reshape(-1, grid.dim), grid.origin, grid.upper)
+        paces = [self._paces(places, t), self._paces(places, t + dt)]
+        if not isinstance(self.speed, SampledSpeed):
+            paces += [self._paces(feet[:: len(feet) // 32 + 1], t + dt * k / _GLANCES) for k in range(1, _GLANCES)]
+        return max(float(part.max(where=np.isfinite(part), initial=0.0)) for part in paces)
 
     def duration(self, grid: Grid) -> float:
         """Long enough to change a shape of a third of the box, and short enough to leave some of it."""
