@@ -13,6 +13,7 @@ from lsbench.core import Grid, InputError, Method, Scenario
 from lsbench.core.fluid_motion import FluidMotion
 from lsbench.engine.schedule import Schedule
 from lsbench.engine.schemes import build_redistancer, chosen_scheme
+from lsbench.engine.wall_sides import open_at_walls
 from lsbench.system.sources import DRIVERS, digest, used_code
 
 _NOT_IN_IDENTITY = {*OF_THE_SWEEP, "timeout", "save"}
@@ -31,7 +32,7 @@ class Setup:
         key = json.dumps(settings.scenario, default=describe_object)
         if key not in scenarios:
             builder = Builder(job.folders)
-            scenarios[key] = builder.build(settings.scenario, "scenario", Scenario), builder
+            scenarios[key] = open_at_walls(builder.build(settings.scenario, "scenario", Scenario)), builder
         self.scenario, self._scenario_builder = scenarios[key]
         self.grid: Grid = self.scenario.grid(settings.resolution)
         motion, times = self.scenario.motion, self.scenario.checkpoints

@@ -17,18 +17,31 @@ from lsbench.scenarios.readers.images import Picture, read_picture
 from lsbench.scenarios.readers.layers import without_layers as without_layers
 from lsbench.scenarios.readers.outline import polygon
 
+_SLIVER = 1e-6
+"""In samples. It keeps every element from having no size."""
+
 
 def _contour(phi: Array) -> Surface:
     """The zero set in index coordinates. A shape that reaches the edge is closed half a sample beyond it."""
-    padded = np.pad(np.abs(phi), 1, mode="edge")
-    padded[(slice(1, -1),) * phi.ndim] = phi
+    continued = np.pad(phi, 1, mode="edge")
+    padded = np.pad(np.abs(continued), 1, mode="edge")
+    padded[(slice(1, -1),) * phi.ndim] = continued
     scale = np.abs(phi[phi < 0]).max()
     padded = np.clip(padded, None, 1e12 * scale) / scale  # marching cubes works in single precision
     padded[padded == 0] = 1e-6
     if phi.ndim == 2:
-        return polygon([loop - 1 for loop in find_contours(padded, 0.0)], check=False)
+        return polygon([_squared_off(loop - 2, phi.shape) for loop in find_contours(padded, 0.0)], check=False)
     vertices, triangles, _, _ = marching_cubes(padded, 0.0)
-    return Surface(vertices.astype(float) - 1, triangles)
+    return Surface(_squared_off(vertices.astype(float) - 2, phi.shape), triangles)
+
+
+def _squared_off(indices: Array, shape: tuple[int, ...]) -> Array:
+    """Press what lies beyond the continued layer flat against it. A contour cuts corners, and would leave voids."""
+    columns = []
+    for index, n in zip(indices.T, shape, strict=True):
+        ends = [-0.5, -0.5 + _SLIVER, 0, n - 1, n - 0.5 - _SLIVER, n - 0.5]
+        columns.append(np.interp(index, [-1.5, -1, 0, n - 1, n, n + 0.5], ends))
+    return np.stack(columns, axis=1)
 
 
 def _located(indices: Array, samples: Samples) -> Array:
