@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from lsbench.core import Array, Flow, Grid, Shape
-from lsbench.core.grid import extrapolated, lengths
+from lsbench.core.grid import beyond_walls, extrapolated, lengths
+from lsbench.core.method import CAME_BACK
 from lsbench.core.params import Count, Positive
 from lsbench.kernels.advection import pull_back
 from lsbench.kernels.interpolation import lagrange
@@ -37,6 +38,7 @@ class CharacteristicMap(GridMethod):
     """The fewest steps in a map. It bounds the memory where the tolerance is out of the grid's reach."""
 
     order = 6.0
+    reach_outside = _MARGIN - WIDTH // 2
     typical_maps = 24
     """What the memory estimate allows for."""
 
@@ -72,15 +74,9 @@ class CharacteristicMap(GridMethod):
         moved += points.T
         return moved.T
 
-    def _beyond_walls(self, points: Array) -> Array:
-        """In cells; negative in the box."""
-        grid = self.grid
-        gaps = [np.maximum(low - x, x - high) for low, x, high in zip(grid.origin, points.T, grid.upper, strict=True)]
-        return np.max(gaps, axis=0) / grid.cell_size
-
     def _error(self) -> float:
         misses = lengths(self._through(self.displacement, self._markers) - self._anchors)
-        misses = misses[self._beyond_walls(self._markers) < 0]
+        misses = misses[beyond_walls(self.grid, self._markers) < 0]
         return float(misses.mean()) / self.grid.cell_size if len(misses) else 0.0
 
     def freeze_if_worn(self, further: Array | None = None) -> None:
@@ -96,8 +92,8 @@ class CharacteristicMap(GridMethod):
         self._walls.seal(self.displacement, flow, t, dt)
         self._markers = flow.trace(self._markers, t, dt)
         self._age += 1
-        beyond = self._beyond_walls(self._markers[: len(self._left)])
-        self._left |= beyond > _MARGIN - WIDTH // 2
+        beyond = beyond_walls(self.grid, self._markers[: len(self._left)])
+        self._left |= beyond > self.reach_outside
         self.reentered |= bool((self._left & (beyond < 0)).any())
 
     def step(self, flow: Flow, t: float, dt: float) -> None:
@@ -128,5 +124,5 @@ class CharacteristicMap(GridMethod):
         return {"frozen_maps": len(self.frozen)}
 
     def cautions(self) -> Sequence[str]:
-        lost = "the interface left the box and came back, and a map does not hold what is outside; widen the box"
+        lost = f"{CAME_BACK}, and a map does not hold what is outside; widen the box"
         return [lost] if self.reentered else []

@@ -9,7 +9,7 @@ from lsbench.kernels.exact import ExactSolution
 class Exact(Method):
     """The exact solution, measured like any method."""
 
-    order = np.inf
+    order = reach_outside = np.inf
     motion: Motion | None = None
     """Set under a motion, whose own solution it then shows."""
 

@@ -120,6 +120,12 @@ def wall_points(grid: Grid, axis: int, side: int) -> Array:
     return mesh(axes)
 
 
+def beyond_walls(grid: Grid, points: Array) -> Array:
+    """In cells, how far each point is outside the box along some axis; negative in it."""
+    gaps = [np.maximum(low - x, x - high) for low, x, high in zip(grid.origin, points.T, grid.upper, strict=True)]
+    return np.max(gaps, axis=0) / grid.cell_size
+
+
 def columns(points: Array) -> Array:
     """``(m, dim)`` points as the ``(dim, m)`` array that kernels vectorise over.
 

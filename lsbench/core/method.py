@@ -9,6 +9,9 @@ from lsbench.core.flow import Flow
 from lsbench.core.grid import Array, Grid
 from lsbench.core.shape import Shape
 
+CAME_BACK = "the interface left the box and came back"
+"""How a caution about that begins. The harness adds none if the method has its own."""
+
 
 class Field(ABC):
     """Anything that the metrics can measure: a level set that is negative inside."""
@@ -30,6 +33,9 @@ class Method(Field):
 
     order: float = 1.0
     """The order of convergence on a smooth field, over a fixed number of steps. The conformance suite checks it."""
+
+    reach_outside: float = 0.0
+    """How many cells beyond the walls it holds the interface. The user is told if that comes back from farther out."""
 
     @abstractmethod
     def start(self, grid: Grid, shape: Shape, rng: np.random.Generator) -> None:

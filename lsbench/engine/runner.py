@@ -120,6 +120,8 @@ class _Run:
                 self.motion.start(setup.grid, method.sample)
             if isinstance(self.motion, FluidMotion):
                 self.meter.fluid, self.log = self.motion, FluidLog(self.motion, setup.scenario.shape, setup.schedule)
+            if self.stepper.reach_outside < np.inf:
+                self.stepper.watch_walls(setup.grid)
         elif self.motion:
             self.stepper.follow(self.motion, setup.grid, t, end)
         elif setup.scenario.flow is not None:
@@ -173,7 +175,7 @@ class _Run:
             counters |= self.log.motion.counters()
             record.notes += self.log.motion.cautions()
         record.counters = {key: float(value) for key, value in counters.items()}
-        record.notes += self.setup.method.cautions()
+        record.notes += self.stepper.cautions()
         if late := self.setup.late_imports():
             record.inputs, record.provenance["late_imports"] = record.inputs | late, list(late)
         return self.outcome

@@ -6,7 +6,9 @@ import numpy as np
 
 from lsbench.core import Flow, Grid, Method, Motion, RunError
 from lsbench.core.grid import lengths
+from lsbench.core.method import CAME_BACK
 from lsbench.core.redistancer import Redistancer
+from lsbench.engine.excursions import Excursions
 from lsbench.engine.stopwatch import Stopwatch
 
 MOST_SUBSTEPS = 100_000
@@ -21,6 +23,25 @@ class Stepper:
         self.stepping, self.steering = Stopwatch(), Stopwatch()
         """The time of the method with its redistancer, and of the motion."""
         self.substeps, self._waited = 0, 0
+        self.excursions: Excursions | None = None
+
+    def watch_walls(self, grid: Grid) -> None:
+        """Once the method has started, or started again: notice from now on what leaves the box and comes back."""
+        self.excursions = Excursions(grid, self.method, self.excursions)
+
+    @property
+    def reach_outside(self) -> float:
+        """The method's, unless a redistancer rebuilds it from what is in the box."""
+        return self.method.reach_outside if self.redistancer is None else 0.0
+
+    def cautions(self) -> list[str]:
+        """The method's own, and one if it has lost what was outside the box."""
+        said = list(self.method.cautions())
+        is_lost = self.excursions is not None and self.excursions.exceed(self.reach_outside)
+        if is_lost and not any(caution.startswith(CAME_BACK) for caution in said):
+            culprit = "this method does not hold" if self.redistancer is None else "redistancing drops"
+            said.append(f"{CAME_BACK}, and {culprit} what is outside, so that part is wrong; widen the box")
+        return said
 
     def advect(self, flow: Flow, t: float, dt: float) -> None:
         with self.stepping.running():
@@ -32,6 +53,8 @@ class Stepper:
             ):
                 scheme.apply(self.method)
                 self._waited = 0
+        if self.excursions:
+            self.excursions.follow(flow, t, dt)
 
     def follow(self, motion: Motion, grid: Grid, t: float, end: float) -> None:
         """Divide the interval into stable steps, and ask the motion for each one's flow."""

@@ -9,6 +9,7 @@ from annotated_types import Interval
 
 from lsbench.core import Array, Flow, Grid, Method, Shape
 from lsbench.core.grid import dilate
+from lsbench.core.method import CAME_BACK
 from lsbench.core.params import Count
 from lsbench.kernels.cells import CellList, sort_into_cells
 from lsbench.methods.pfmls.background import BACKGROUNDS, Background, LinearBackground
@@ -44,6 +45,10 @@ class _Keys(Method):
     background: Literal["linear", "map"] = "linear"
     most_particles: Count | None = None
 
+    def __post_init__(self) -> None:
+        self.order = 2.0 if self.hessian == "paper" else 3.0 if self.fit == "taylor" else 4.0
+        self.reach_outside = 0.0 if self.long_restart else np.inf  # a restart seeds only in the box
+
 
 class PFMLS(_Keys):
     """Narrow-band particles over a background."""
@@ -59,9 +64,6 @@ class PFMLS(_Keys):
             self._kind = value
         else:
             self._background.values = value
-
-    def __post_init__(self) -> None:
-        self.order = 2.0 if self.hessian == "paper" else 3.0 if self.fit == "taylor" else 4.0
 
     def start(self, grid: Grid, shape: Shape, rng: np.random.Generator) -> None:
         self.grid, self.steps, self._rng = grid, 0, rng
@@ -202,7 +204,7 @@ class PFMLS(_Keys):
             )
         if self._fell_back:
             said.append(
-                "the interface left the box and came back, which a map cannot follow, so the run went on with the "
+                f"{CAME_BACK}, which a map cannot follow, so the run went on with the "
                 "linear background; under strong stretching, widen the box"
             )
         return said
