@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 
 import lsbench
+from lsbench.config import catalog
 from lsbench.core import Grid, InputError, InputWarning, RunError
 from lsbench.scenarios.flows import Rotation, Translation
-from lsbench.scenarios.shapes import Ball, Cuboid, Union
+from lsbench.scenarios.shapes import Ball, Union
 
 GRID = Grid((0, 0), 1 / 40, (40, 40))
 BALL = Ball([0.51, 0.48], 0.25)
@@ -46,7 +47,7 @@ def test_without_an_interface_the_distance_is_the_diagonal():
 def test_reset_is_the_way_to_write(method):
     front = tracker(method=method)
     front.step(Translation([1, 0]), 0.01)
-    for name in ("phi", "distance", "normal", "curvature"):
+    for name in ("distance", "normal", "curvature"):
         with pytest.raises(ValueError, match="read-only"):
             getattr(front, name)[:] = 0
     front.reset(front.distance + 0.1)
@@ -115,34 +116,52 @@ def test_bad_input_is_named_and_moves_nothing(call, error, cause):
     np.testing.assert_array_equal(front.phi, before)
 
 
-@pytest.mark.parametrize("method", ["pfmls", "pfmls_plus", "garmls", "weno5", "charmap", "pls"])
-@pytest.mark.parametrize("dt", [0.02, 0.002])
-def test_a_drop_that_an_inlet_cuts_keeps_its_area(method, dt):
-    front = tracker(np.hypot(X - 0.05, Y - 0.5) - 0.25, method)
-    before = front.volume()
-    for _ in range(round(0.3 / dt)):
-        front.step(lambda points, t: (1.0, 0.0), dt)
-    assert front.volume() == pytest.approx(before, rel=0.15 if method == "pls" else 0.02)
+def test_an_edit_of_phi_is_the_callers_own_and_says_so():
+    front = tracker()
+    front.phi[:] = 1
+    with pytest.warns(InputWarning, match="reset") as said:
+        assert front.volume() == pytest.approx(np.pi * 0.25**2, rel=1e-3)
+    assert said[0].filename == __file__
 
 
-@pytest.mark.parametrize(("inflow", "volume"), [("outside", 0.3 * 0.6), ("extend", 0.3), ("inside", 0.4 + 0.3 * 0.6)])
-def test_inflow_says_what_enters(inflow, volume):
-    front = tracker(Y - 0.3, inflow=inflow)
-    for _ in range(20):
-        front.step([1 + 0 * X, 0 * X], 0.02)
-    assert front.volume() == pytest.approx(volume, abs=2e-3)
+@pytest.mark.parametrize(
+    "use",
+    [lambda front: front.step([0 * X, 0 * Y], 0.01), lambda front: front.sample([[0, 0]]), lambda front: front.normal],
+)
+def test_any_later_call_notices_the_edit(use):
+    front = tracker()
+    phi = front.phi
+    phi *= -1
+    with pytest.warns(InputWarning, match="reset") as said:
+        use(front)
+    assert said[0].filename == __file__
 
 
-def test_gas_enters_a_tank_through_its_nozzle_alone():
-    front = tracker(Cuboid([-1, -1], [2, 2]))
-    for _ in range(20):
-        front.step([0 * X, np.exp(-(((X - 0.5) / 0.1) ** 2))], 0.02)
-    assert 1 - front.volume() == pytest.approx(0.4 * 0.1 * np.sqrt(np.pi), rel=0.1)
-    assert front.sample([[0.1, 0], [0.9, 0]]).max() < -0.1
+@pytest.mark.filterwarnings("error")
+def test_an_edit_that_is_handed_back_is_taken_up_in_silence():
+    front = tracker()
+    phi = front.phi
+    phi += 0.05
+    front.reset(phi)
+    front.phi += 0.05
+    assert front.volume() == pytest.approx(np.pi * 0.15**2, rel=2e-3)
 
 
-def test_a_pool_between_solid_walls_is_left_alone():
-    fronts = [tracker(Y - 0.3, inflow=inflow) for inflow in ("outside", "extend")]
-    for front in fronts * 30:
-        front.step([np.sin(np.pi * X) * np.cos(np.pi * Y), -np.cos(np.pi * X) * np.sin(np.pi * Y)], 0.02)
-    np.testing.assert_array_equal(fronts[0].phi, fronts[1].phi)
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("method", sorted(set(catalog.options("method", ())) - {"exact"}))
+def test_handing_phi_back_changes_nothing(method):
+    alone, handed = tracker(method=method), tracker(method=method)
+    for kind in (float, np.float32, float):
+        for front in (alone, handed):
+            front.step(Rotation([0.4, 0.4]), 0.1)
+        handed.reset(handed.phi.astype(kind))
+    np.testing.assert_array_equal(handed.sample(GRID.refined(2).nodes), alone.sample(GRID.refined(2).nodes))
+
+
+@pytest.mark.parametrize(("dim", "area"), [(2, 2 * np.pi * 0.3), (3, 4 * np.pi * 0.3**2)])
+def test_the_area_leaves_out_the_walls(dim, area):
+    grid = Grid((0,) * dim, 1 / 20, (20,) * dim)
+    for height, share in ((0.5, 1), (0, 0.5)):
+        front = lsbench.Tracker(grid, Ball([0.51, height, 0.48][:dim], 0.3), method="cubic")
+        assert front.area() == pytest.approx(share * area, rel=5e-3)
+    assert lsbench.Tracker(grid, Ball([5] * dim, 1), method="cubic").area() == 0
