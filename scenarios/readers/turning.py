@@ -163,31 +163,28 @@ def _turned(pair: dict[str, Stored], values: list[Array], axes: list[Axes], tell
     return [along_x, along_y]
 
 
-def _scaled(pair: dict[str, Stored], values: list[Array], axes: list[Axes], tell: Tell) -> list[Array]:
-    """Components along the grid are speeds on the ground too. Each may have its own nodes."""
-    names, scales = " and ".join(pair), []
+def _note_scale(pair: dict[str, Stored], axes: list[Axes], tell: Tell) -> None:
+    """Components along the grid are taken as they are stored, which may be speeds on the ground or on the map."""
+    names = " and ".join(pair)
     owner = max(map(_georeference, pair.values()), key=lambda place: bool(place.mapping))
     if not any(_georeference(stored).direction for stored in pair.values()):
         tell(
             f"{names} are taken to be along the grid's x and y; if they are eastward and northward, say so in their "
             "standard_name, and its grid_mapping will turn them"
         )
-    if any(units.is_angle(stored.axis_units.get("x")) for stored in pair.values()):
-        return values
+    first = next(iter(pair.values()))
+    if units.is_angle(first.axis_units.get("x")):
+        return
     try:
-        for k, stored in enumerate(pair.values()):
-            place = _georeference(stored)
-            if k == 0 or not all(np.array_equal(axes[0][role], axes[1][role]) for role in "xy"):
-                found, has_scale, source = _ground(stored, place if place.mapping_name else owner, axes[k], tell)
-            scales.append(1 / np.hypot(*found.steps[:, k]))
-            _check_covered(scales[k] < 1e3, values[k], axes[k], source)
+        found, has_scale, source = _ground(first, owner, axes[0], tell)
     except InputError as error:
-        tell(f"{names} are not multiplied by the map's scale factor: {error}")
-        return values
+        tell(f"{names} are taken as stored, and the map's scale factor is not known: {error}")
+        return
     if has_scale:
-        span = _span(np.concatenate(scales, axis=None))
-        tell(f"{names} are along the grid, and are multiplied by the map's scale factor, {span}, by {source}")
-    return [part * _spread(scale, own) for part, scale, own in zip(values, scales, axes, strict=True)]
+        tell(
+            f"{names} are along the grid, and are taken as stored; if they are speeds on the ground, multiply them by "
+            f"the map's scale factor, which is {_span(1 / np.hypot(*found.steps))} by {source}"
+        )
 
 
 def needs_turning(pair: dict[str, Stored]) -> bool:
@@ -208,7 +205,8 @@ def along_grid(pair: dict[str, Stored], values: list[Array], axes: list[Axes], t
                     "scenario.units=false takes them as along x and y"
                 ) from None
         if any(_is_mapped(place) and not _is_aligned(place) for place in places):
-            return _scaled(pair, values, axes, tell)
+            _note_scale(pair, axes, tell)
+            return values
     if any(place.direction in _COMPASS and place.axes != "geographic" for place in places):
         tell("it has no grid_mapping, so x is taken to point east and y north")
     elif (kind := (places[0].mapping or {}).get("grid_mapping_name", "latitude_longitude")) != "latitude_longitude":

@@ -264,9 +264,9 @@ def test_ways_to_say_eastward(flow, names):
     ],
     ids=str,
 )
-def test_a_wind_along_the_grid_is_scaled_and_not_turned(flow, names, said):
-    scale = (1 + np.sin(70 * RAD)) / (1 + np.sin(stereographic(*np.meshgrid(X, Y))[1]))
-    velocity, notes = flow(wind=(3 / scale, -4 / scale), names=names)
+def test_a_wind_along_the_grid_is_taken_as_stored(flow, names, said):
+    velocity, notes = flow(wind=(3.0, -4.0), names=names)
+    assert "multiply them by the map's scale factor, which is 0.97" in notes
     assert_steady(velocity)
     assert said in notes
 
@@ -274,7 +274,7 @@ def test_a_wind_along_the_grid_is_scaled_and_not_turned(flow, names, said):
 def test_a_wind_along_the_grid_needs_no_mapping(flow):
     velocity, notes = flow(None, (3.0, -4.0), names=named("standard_name", "x_wind", "y_wind"))
     assert_steady(velocity)
-    assert "not multiplied by the map's scale factor: its grid_mapping 'crs' is not in the file" in notes
+    assert "scale factor is not known: its grid_mapping 'crs' is not in the file" in notes
 
 
 @pytest.mark.parametrize("link", ["crs: x y", "wgs84: lat lon crs: y x", None])
