@@ -13,6 +13,7 @@ from lsbench.core.errors import require
 from lsbench.scenarios.readers.axes import role_of
 from lsbench.scenarios.readers.georeference import Georeferenced, direction_of, georeference_of
 from lsbench.scenarios.readers.guard import check_count
+from lsbench.scenarios.readers.netcdf_header import check_classic_header
 from lsbench.scenarios.readers.stored import Found, Stored, wanted
 from lsbench.scenarios.readers.units import declared
 
@@ -154,6 +155,7 @@ def _header_bytes(data: Any) -> int:
 
 def read_netcdf(path: Path, components: list[str] | None) -> Found:
     library = require("netCDF4", "netcdf", "reading NetCDF")
+    check_classic_header(path)
     with library.Dataset(path.resolve()) as data:
         # In the classic formats the library makes up zeros for what is cut off.
         if data.data_model.startswith("NETCDF3"):
