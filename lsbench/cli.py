@@ -60,6 +60,7 @@ keys:
   centring              cell, or node for values on the cells' corners (cell, or as the file says)
   interpolation         cubic or linear (cubic)
   variable              which array of the file
+  columns               what a text file's columns are, such as [x,y,_,phi]
   resolution            your solver's, if the file samples it more finely
   dt, measure.refine, output_dir   as in a run
 """
@@ -123,7 +124,7 @@ def _parser(command: str | None) -> argparse.ArgumentParser:
         add("--dim", type=int, choices=[2, 3], help="check one dimension only")
     if command == "score":
         parser.epilog = _SCORE_HELP
-        add("overrides", nargs="*", metavar="FILE|key=value", help="an array, .vti or image file, or a setting")
+        add("overrides", nargs="*", metavar="FILE|key=value", help="a file with a field, or a setting")
     elif command not in ("list", "report", "compare"):
         add("overrides", nargs="*", metavar="key=value", help="a setting")
     return parser
