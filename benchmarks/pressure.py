@@ -10,8 +10,8 @@ from scipy import sparse
 from timing import Row, agreed, medians
 
 from lsbench.core import Array, Grid
-from lsbench.kernels.multigrid import Poisson
-from lsbench.kernels.staggered import Staggered
+from lsbench.kernels.fields.staggered import Staggered
+from lsbench.kernels.solvers.multigrid import Poisson
 from lsbench.scenarios.fluids.phases import medium_of
 from lsbench.scenarios.fluids.properties import Fluids
 from lsbench.scenarios.shapes import Ball

@@ -23,7 +23,7 @@ from lsbench.compiler.threads import set_thread_count
 from lsbench.core import Grid
 from lsbench.engine.resources import memory_estimate
 from lsbench.engine.setup import Setup
-from lsbench.kernels.interpolation import lagrange
+from lsbench.kernels.fields.interpolation import lagrange
 from lsbench.scenarios.flows import Vortex
 
 

@@ -20,7 +20,7 @@ from lsbench.core import Grid
 from lsbench.engine import stepping
 from lsbench.engine.measuring import Meter
 from lsbench.engine.setup import Setup
-from lsbench.kernels.surface import Surface
+from lsbench.kernels.geometry.surface import Surface
 from lsbench.metrics.lattice import Lattice
 from lsbench.metrics.region import find_region
 from lsbench.scenarios.enclosed import Enclosed

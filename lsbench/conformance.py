@@ -7,8 +7,8 @@ import numpy as np
 
 from lsbench.compiler.threads import set_thread_count, thread_count
 from lsbench.core import Array, Flow, Grid, Jet, LsbenchError, Method, Shape
-from lsbench.kernels.exact import ExactSolution
-from lsbench.kernels.surface import Surface
+from lsbench.kernels.geometry.surface import Surface
+from lsbench.kernels.tracing.exact import ExactSolution
 from lsbench.methods.exact import Exact
 from lsbench.metrics.convergence import fit_order
 from lsbench.metrics.lattice import Lattice

@@ -22,9 +22,9 @@ from lsbench.engine.inlets import CUT_DEPTH, Inflow, Inlets, Masked
 from lsbench.engine.schemes import build_redistancer, chosen_scheme
 from lsbench.engine.stepping import Stepper
 from lsbench.engine.wall_sides import without_wall_sides
-from lsbench.kernels.curvature import Geometry, geometry_of
-from lsbench.kernels.front import Front, extended, find_front
-from lsbench.kernels.level_sets import Inside, announce, plain_array, read_level_set
+from lsbench.kernels.fields.level_sets import Inside, announce, plain_array, read_level_set
+from lsbench.kernels.geometry.curvature import Geometry, geometry_of
+from lsbench.kernels.geometry.front import Front, extended, find_front
 from lsbench.methods.clsvof import CLSVOF
 from lsbench.methods.redistance.auto import suited_scheme
 from lsbench.metrics.body import extent

@@ -9,9 +9,9 @@ from lsbench.core import Array, Flow, Grid, Shape
 from lsbench.core.grid import beyond_walls, extrapolated, lengths
 from lsbench.core.method import CAME_BACK
 from lsbench.core.params import Count, Positive
-from lsbench.kernels.advection import pull_back
-from lsbench.kernels.interpolation import lagrange
-from lsbench.kernels.screening import Screen, mapped_signs, steepest
+from lsbench.kernels.fields.interpolation import lagrange
+from lsbench.kernels.fields.screening import Screen, mapped_signs, steepest
+from lsbench.kernels.tracing.advection import pull_back
 from lsbench.methods.grid_method import GridMethod
 from lsbench.methods.walls import SolidWalls
 

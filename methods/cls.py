@@ -11,13 +11,13 @@ import numpy as np
 from annotated_types import Interval
 from scipy.special import expit, logit
 
-from lsbench.compiler.intrinsics import prefer_wide_vectors
+from lsbench.compiler.intrinsics import prefer_wide_vectors, unsigned
 from lsbench.compiler.jit import inline, kernel, threaded
 from lsbench.core import Array, Flow, Grid, Method, Shape
 from lsbench.core.grid import mesh
-from lsbench.kernels.interpolation import lagrange
-from lsbench.kernels.screening import stencil_signs
-from lsbench.kernels.staggered import Staggered, unsigned
+from lsbench.kernels.fields.interpolation import lagrange
+from lsbench.kernels.fields.screening import stencil_signs
+from lsbench.kernels.fields.staggered import Staggered
 from lsbench.methods.redistance.fast_marching import fast_march
 from lsbench.methods.substeps import divergence_share, parts_needed
 

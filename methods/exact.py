@@ -3,7 +3,7 @@
 import numpy as np
 
 from lsbench.core import Array, Field, Flow, Grid, Method, Motion, RunError, Shape
-from lsbench.kernels.exact import ExactSolution
+from lsbench.kernels.tracing.exact import ExactSolution
 
 
 class Exact(Method):

@@ -8,7 +8,7 @@ import numpy as np
 
 from lsbench.core import Array, Flow, Grid, Method, Shape
 from lsbench.core.grid import batches
-from lsbench.kernels.screening import mapped_signs, steepest
+from lsbench.kernels.fields.screening import mapped_signs, steepest
 from lsbench.methods.hermite import HERMITE
 from lsbench.methods.quadratic import LimitedQuadratic
 from lsbench.methods.schemes import Interpolant, Lagrange, Rule, maccormack, semi_lagrangian

@@ -13,12 +13,12 @@ from numba.extending import overload
 
 from lsbench.compiler.intrinsics import matrix, pointer, prefer_wide_vectors, signed
 from lsbench.compiler.jit import INLINE, inline, threaded
-from lsbench.compiler.lanes import halves, lane, load, nothing, plus, store
+from lsbench.compiler.simd import halves, lane, load, nothing, plus, store
 from lsbench.core import Array, Flow, Grid
 from lsbench.core.grid import Frame, columns, dilate
-from lsbench.kernels import tracer
-from lsbench.kernels.advection import trace_nodes
-from lsbench.kernels.screening import stencil_signs
+from lsbench.kernels.fields.screening import stencil_signs
+from lsbench.kernels.tracing import tracer
+from lsbench.kernels.tracing.advection import trace_nodes
 from lsbench.methods.schemes import Interpolant
 
 _RUN = tracer.BLOCK
@@ -28,7 +28,7 @@ _RUN = tracer.BLOCK
 _SLOPE, _FIRST, _ACROSS, _ROWS = 12, 24, 25, 28
 
 Layout = tuple[tuple[int, ...], tuple[int, ...], tuple[int, ...]]
-"""Tuples as long as the channels, twice that, and half a node's data: see `lsbench.compiler.lanes`."""
+"""Tuples as long as the channels, twice that, and half a node's data: see `lsbench.compiler.simd`."""
 
 
 def _layout(state: Array) -> Layout:

@@ -9,10 +9,10 @@ from lsbench.compiler.intrinsics import indices, matrix
 from lsbench.compiler.jit import threaded
 from lsbench.core import Array, Flow, Grid, Method
 from lsbench.core.grid import Frame, columns
-from lsbench.kernels.advection import pull_back
-from lsbench.kernels.cells import even_slabs
-from lsbench.kernels.interpolation import lagrange, locate
-from lsbench.kernels.screening import linear_signs
+from lsbench.kernels.fields.interpolation import lagrange, locate
+from lsbench.kernels.fields.screening import linear_signs
+from lsbench.kernels.geometry.cells import even_slabs
+from lsbench.kernels.tracing.advection import pull_back
 from lsbench.methods.redistance.fast_marching import fast_march
 from lsbench.methods.seeding import PerAxis
 

@@ -8,7 +8,7 @@ import numpy as np
 from lsbench.core import Array, Flow, Grid, Shape
 from lsbench.core.grid import dilate, unit_vectors
 from lsbench.core.params import Count
-from lsbench.kernels.jets import lagrange_jet
+from lsbench.kernels.fields.jets import lagrange_jet
 from lsbench.methods.pls import BAND, PLS, SMALLEST
 from lsbench.methods.redistance.relaxation import relax
 from lsbench.methods.seeding import scatter

@@ -6,8 +6,8 @@ from lsbench.compiler.intrinsics import indices, matrix, vector
 from lsbench.compiler.jit import threaded
 from lsbench.core import Array, Grid
 from lsbench.core.grid import Frame, columns
-from lsbench.kernels.interpolation import locate, offset
-from lsbench.kernels.screening import stencil_signs
+from lsbench.kernels.fields.interpolation import locate, offset
+from lsbench.kernels.fields.screening import stencil_signs
 from lsbench.methods.schemes import Interpolant
 
 

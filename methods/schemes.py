@@ -10,9 +10,9 @@ from collections.abc import Callable
 import numpy as np
 
 from lsbench.core import Array, Flow, Grid
-from lsbench.kernels.advection import pull_back
-from lsbench.kernels.interpolation import lagrange, overshoot
-from lsbench.kernels.screening import linear_signs, stencil_signs
+from lsbench.kernels.fields.interpolation import lagrange, overshoot
+from lsbench.kernels.fields.screening import linear_signs, stencil_signs
+from lsbench.kernels.tracing.advection import pull_back
 
 
 class Interpolant(ABC):

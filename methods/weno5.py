@@ -11,7 +11,7 @@ from lsbench.compiler.intrinsics import prefer_wide_vectors
 from lsbench.compiler.jit import inline, kernel, threaded
 from lsbench.core import Array, Flow, Grid
 from lsbench.core.grid import Frame, columns
-from lsbench.kernels.interpolation import offset
+from lsbench.kernels.fields.interpolation import offset
 from lsbench.methods.grid_method import GridMethod
 from lsbench.methods.schemes import Lagrange
 from lsbench.methods.substeps import parts_needed

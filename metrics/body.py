@@ -7,7 +7,7 @@ import numpy as np
 
 from lsbench.core import Array, Field, Flow
 from lsbench.core.grid import lengths, unit_vectors
-from lsbench.kernels.surface import Surface
+from lsbench.kernels.geometry.surface import Surface
 from lsbench.metrics.region import Region
 from lsbench.metrics.volume import wet_cells
 

@@ -13,7 +13,7 @@ import numpy as np
 from lsbench.compiler.intrinsics import indices, matrix, signed, vector
 from lsbench.compiler.jit import inline, threaded
 from lsbench.core import Array
-from lsbench.kernels.surface import Surface
+from lsbench.kernels.geometry.surface import Surface
 from lsbench.metrics.region import Region, blocks
 
 _MOST_ELEMENTS = {2: 2, 3: 10}

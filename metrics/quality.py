@@ -7,8 +7,8 @@ import numpy as np
 from lsbench.core import Array, Field, Grid
 from lsbench.core.grid import unit_vectors
 from lsbench.core.shape import difference_jet
-from lsbench.kernels.jets import mean_curvature
-from lsbench.kernels.surface import Surface
+from lsbench.kernels.fields.jets import mean_curvature
+from lsbench.kernels.geometry.surface import Surface
 
 PROBES = 1000
 """The most interface points used. They are drawn with a fixed seed."""

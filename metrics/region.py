@@ -11,7 +11,7 @@ import numpy as np
 
 from lsbench.core import Array, Field, RunError
 from lsbench.core.grid import BATCH, batches
-from lsbench.kernels.screening import Screen
+from lsbench.kernels.fields.screening import Screen
 from lsbench.metrics.lattice import Lattice
 
 

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from lsbench.kernels.surface import Surface
+from lsbench.kernels.geometry.surface import Surface
 from lsbench.metrics.region import Region
 from lsbench.metrics.volume import cell_volumes, volume
 

@@ -13,13 +13,13 @@ from lsbench.core.errors import unknown
 from lsbench.core.grid import spell_point
 from lsbench.core.params import Count, Positive, Vector
 from lsbench.core.scenario import Box, check_box
-from lsbench.kernels.level_sets import Inside
+from lsbench.kernels.fields.level_sets import Inside
+from lsbench.readers.guard import Tell
+from lsbench.readers.shapes import Hints, load_shape
 from lsbench.scenarios import flows
 from lsbench.scenarios.formula import FormulaFlow, split_formulas
 from lsbench.scenarios.geometric import Geometric, Speed
 from lsbench.scenarios.placement import default_center, place
-from lsbench.scenarios.readers.guard import Tell
-from lsbench.scenarios.readers.shapes import Hints, load_shape
 from lsbench.scenarios.sampled import Component, SampledFlow
 from lsbench.scenarios.shapes import Ball
 
@@ -60,7 +60,7 @@ def _teller(notes: list[str], files: list[Path]) -> Tell:
 
 
 def _sampled_flow(files: list[Path], hints: Hints, tell: Tell) -> tuple[SampledFlow, Box]:
-    from lsbench.scenarios.readers.velocity import read_velocity
+    from lsbench.readers.velocities.velocity import read_velocity
 
     variables = read_velocity(files, hints, tell)
     components = [
@@ -237,5 +237,5 @@ def custom(
             dt = dt or (None if motion else steady_dt)
         scenario = Scenario(shape, None if motion else flow, box, resolution, dt, checkpoints or [end / 2, end], motion)
     scenario.notes, scenario.files = notes + scenario.notes, [*files, *shape_files]
-    scenario.readers += ["lsbench.scenarios.readers.velocity"] * bool(files) + readers
+    scenario.readers += ["lsbench.readers.velocities.velocity"] * bool(files) + readers
     return scenario

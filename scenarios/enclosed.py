@@ -7,9 +7,9 @@ import numpy as np
 from lsbench.compiler.intrinsics import vector
 from lsbench.compiler.jit import inline, threaded
 from lsbench.core import Array, Jet, Shape
-from lsbench.kernels.surface import Surface, Tree, try_element
-from lsbench.scenarios.nearest import fit_discs, nearest_elements, z_order
-from lsbench.scenarios.winding import skin, winding
+from lsbench.kernels.geometry.nearest import fit_discs, nearest_elements, z_order
+from lsbench.kernels.geometry.surface import Surface, Tree, try_element
+from lsbench.kernels.geometry.winding import skin, winding
 
 _EXACT_WITHIN = 0.12
 """The distance is exact this close to the surface, as a fraction of the shape's size. Farther out it may be long."""

@@ -1,4 +1,4 @@
-"""The built-in flows. Each is a velocity kernel (see `lsbench.kernels.tracer`) and, where one exists, a closed form."""
+"""The built-in flows. Each is a velocity kernel for the compiled tracer and, where one exists, a closed form."""
 
 import math
 from abc import abstractmethod
@@ -12,7 +12,7 @@ from lsbench.compiler.intrinsics import matrix, prefer_wide_vectors
 from lsbench.compiler.jit import inline
 from lsbench.core import Array
 from lsbench.core.params import Positive, Vector
-from lsbench.kernels.tracer import BLOCK, CompiledFlow
+from lsbench.kernels.tracing.tracer import BLOCK, CompiledFlow
 from lsbench.scenarios.trig import harmonics
 
 PI = math.pi

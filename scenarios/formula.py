@@ -10,7 +10,7 @@ from numba import carray
 
 from lsbench.compiler.jit import inline
 from lsbench.core import Array, InputError
-from lsbench.kernels.tracer import BLOCK, CompiledFlow
+from lsbench.kernels.tracing.tracer import BLOCK, CompiledFlow
 from lsbench.scenarios.expressions import MOST_CHARACTERS, Graph, Node, Op
 from lsbench.scenarios.trig import harmonics
 

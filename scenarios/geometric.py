@@ -10,9 +10,9 @@ from annotated_types import Ge
 from lsbench.core import Array, Field, Flow, Grid, InputError, Motion, Shape
 from lsbench.core.grid import wall_points, walls_of
 from lsbench.core.motion import Sample, finite
-from lsbench.kernels.band_flow import BandFlow, added
-from lsbench.kernels.exact import ExactSolution
-from lsbench.kernels.front import REACH, Front, advanced, curvature_at, find_front
+from lsbench.kernels.geometry.front import REACH, Front, advanced, curvature_at, find_front
+from lsbench.kernels.tracing.band_flow import BandFlow, added
+from lsbench.kernels.tracing.exact import ExactSolution
 from lsbench.scenarios.evolved import evolved, within_walls
 from lsbench.scenarios.flows import Rotation, Translation
 from lsbench.scenarios.formula import ScalarFormula

@@ -7,7 +7,7 @@ import numpy as np
 from lsbench.core import InputError, Shape
 from lsbench.core.grid import spell_point
 from lsbench.core.scenario import Box
-from lsbench.kernels.surface import Surface
+from lsbench.kernels.geometry.surface import Surface
 from lsbench.scenarios.enclosed import Enclosed
 from lsbench.scenarios.shapes import Union
 

@@ -13,9 +13,9 @@ from lsbench.compiler.intrinsics import indices, matrix
 from lsbench.compiler.jit import inline
 from lsbench.core import Array, Flow, Grid, InputError, Shape
 from lsbench.core.grid import extrapolated, strides_of
-from lsbench.kernels.interpolation import lagrange
-from lsbench.kernels.level_sets import plain_array
-from lsbench.kernels.tracer import BLOCK, CompiledFlow
+from lsbench.kernels.fields.interpolation import lagrange
+from lsbench.kernels.fields.level_sets import plain_array
+from lsbench.kernels.tracing.tracer import BLOCK, CompiledFlow
 
 _GHOSTS = 3
 _MARGIN = 12  # of reflected values, over which the spline's own boundary condition fades

@@ -7,7 +7,7 @@ import numpy as np
 
 from lsbench.core import Array, Grid
 from lsbench.core.grid import dilate
-from lsbench.kernels.interpolation import lagrange
+from lsbench.kernels.fields.interpolation import lagrange
 from lsbench.scenarios.sampled import SampledShape
 
 _RESOLVED = 0.5

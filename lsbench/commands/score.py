@@ -24,12 +24,12 @@ from lsbench.engine.produce import publish
 from lsbench.engine.resources import check_memory
 from lsbench.engine.runner import Outcome, new_record
 from lsbench.engine.setup import Setup
-from lsbench.kernels.level_sets import Inside
-from lsbench.scenarios.readers.arrays import read_samples
-from lsbench.scenarios.readers.fields import Samples
-from lsbench.scenarios.readers.guard import Tell, untold
-from lsbench.scenarios.readers.layers import without_layers
-from lsbench.scenarios.readers.shapes import field_module
+from lsbench.kernels.fields.level_sets import Inside
+from lsbench.readers.fields.arrays import read_samples
+from lsbench.readers.fields.layers import without_layers
+from lsbench.readers.fields.samples import Samples
+from lsbench.readers.guard import Tell, untold
+from lsbench.readers.shapes import field_module
 from lsbench.scoring.external import Centring, ExternalField
 from lsbench.scoring.fitting import fit_to_box
 from lsbench.storage.files import writable_folder

@@ -8,7 +8,7 @@ from functools import cache
 from pathlib import Path
 
 from lsbench.system.imports import absolute_files, files_under, imported_names, installed_package, relative_files
-from lsbench.system.sources import imported_modules, is_ours, numerical_modules
+from lsbench.system.sources import imported_modules, is_ours, numerical_modules, with_old_names
 
 
 @cache
@@ -54,4 +54,4 @@ def lsbench_modules(files: Iterable[Path]) -> set[str]:
     by_attribute = re.search(
         r"lsbench\.[a-z]\w*[.(]|\bTracker\b|\bredistance\b", re.sub(r"from lsbench\S*|import lsbench\S*", "", text)
     )
-    return set(numerical_modules() if by_attribute or not text else imported_modules(text))
+    return set(numerical_modules() if by_attribute or not text else with_old_names(imported_modules(text)))

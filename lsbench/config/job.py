@@ -15,20 +15,27 @@ from typing import Any
 from lsbench.config.compose import PRIMARY, Composer
 from lsbench.config.overrides import spell
 from lsbench.config.schema import GROUPS, OF_THE_SWEEP, Settings
-from lsbench.moved import forwarded
-
-__getattr__ = forwarded(__name__, Setup="lsbench.engine.setup")
+from lsbench.moved import released_path
 
 
 def describe_object(value: Any) -> str:
     """A class by its name; any other object by its class and a hash of its state."""
     if hasattr(value, "__qualname__"):
-        return f"{value.__module__}.{value.__qualname__}"
+        return released_path(f"{value.__module__}.{value.__qualname__}")
     try:
         state = pickle.dumps(getattr(value, "__dict__", value))
     except (pickle.PicklingError, AttributeError, TypeError):
         state = repr(vars(value)).encode()
     return f"{describe_object(type(value))}#{hashlib.sha256(state).hexdigest()[:10]}"
+
+
+def as_stored(node: Any) -> Any:
+    """A config as plain data, whose classes are named alike wherever they have moved."""
+
+    def respelled(keys: dict[str, Any]) -> dict[str, Any]:
+        return keys | {"_target_": released_path(keys["_target_"])} if isinstance(keys.get("_target_"), str) else keys
+
+    return json.loads(json.dumps(node, default=describe_object), object_hook=respelled)
 
 
 def hash_of(value: Any) -> str:
@@ -89,7 +96,7 @@ class Job:
         for group, node in (objects or {}).items():
             if "_instance_" in node:
                 changed |= {f"{group}.{key}": value for key, value in _traits(node["_instance_"]).items()}
-        plain = json.loads(json.dumps(changed, default=describe_object))
+        plain = as_stored(changed)
         flags = ["--config-path", str(composer.ahead)] * bool(composer.ahead)
         flags += ["--config-name", composer.name] * (composer.name != PRIMARY)
         return cls(settings, dict(overrides), plain, composer.folders, config_dirs, tuple(flags))

@@ -10,10 +10,10 @@ from scipy.special import logit
 
 from lsbench.core import Array, Grid, Shape
 from lsbench.core.grid import corner_views, dilate, walls_of
-from lsbench.kernels.front import find_front
-from lsbench.kernels.height_functions import distance_from_heights
-from lsbench.kernels.level_sets import Reading
-from lsbench.kernels.narrow_band import continued
+from lsbench.kernels.fields.level_sets import Reading
+from lsbench.kernels.fields.narrow_band import continued
+from lsbench.kernels.geometry.front import find_front
+from lsbench.kernels.geometry.height_functions import distance_from_heights
 from lsbench.methods.redistance.arrays import signed_distance
 from lsbench.scenarios.sampled import SampledShape
 

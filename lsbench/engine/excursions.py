@@ -4,7 +4,7 @@ import numpy as np
 
 from lsbench.core import Array, Field, Flow, Grid
 from lsbench.core.grid import beyond_walls
-from lsbench.kernels.tracer import CompiledFlow
+from lsbench.kernels.tracing.tracer import CompiledFlow
 
 _MARKERS = {2: 512, 3: 1024}
 

@@ -11,8 +11,8 @@ from lsbench.config.schema import Measure
 from lsbench.core import Array, Field, Grid, InputError, Scenario
 from lsbench.core.fluid_motion import FluidMotion
 from lsbench.core.grid import spell_point
-from lsbench.kernels.exact import ExactSolution
-from lsbench.kernels.surface import Surface
+from lsbench.kernels.geometry.surface import Surface
+from lsbench.kernels.tracing.exact import ExactSolution
 from lsbench.metrics.body import roughness
 from lsbench.metrics.lattice import Lattice
 from lsbench.metrics.marching import interface

@@ -12,9 +12,6 @@ import psutil
 
 from lsbench.config.schema import Measure
 from lsbench.core import Grid, InputError, Method, Scenario
-from lsbench.moved import forwarded
-
-__getattr__ = forwarded(__name__, Stopwatch="lsbench.engine.stopwatch")
 
 _INTERPRETER = 350e6
 

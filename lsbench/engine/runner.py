@@ -17,7 +17,7 @@ from lsbench.engine.resources import PeakMemory, check_memory
 from lsbench.engine.setup import Setup
 from lsbench.engine.stepping import Stepper
 from lsbench.engine.stopwatch import Stopwatch
-from lsbench.kernels.surface import Surface
+from lsbench.kernels.geometry.surface import Surface
 from lsbench.metrics.marching import interface
 from lsbench.metrics.region import Region
 from lsbench.metrics.volume import volume as volume_of

@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Any
 
 from lsbench.config.build import Builder
-from lsbench.config.job import Job, describe_object, hash_of, run_id_of
+from lsbench.config.job import Job, as_stored, describe_object, hash_of, run_id_of
 from lsbench.config.plugins import late_files
 from lsbench.config.schema import GROUPS, OF_THE_SWEEP
 from lsbench.core import Grid, InputError, Method, Scenario
@@ -76,7 +76,7 @@ class Setup:
             config["redistance"] = {"name": "none"}
         else:
             config["redistance"]["every"] = self.redistancer.every
-        return dict(json.loads(json.dumps(config, default=describe_object)))
+        return dict(as_stored(config))
 
     @cached_property
     def run_id(self) -> str:

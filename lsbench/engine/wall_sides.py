@@ -11,8 +11,8 @@ from scipy.ndimage import binary_erosion
 from lsbench.core import Array, Grid, Jet, Scenario, Shape
 from lsbench.core.grid import mesh
 from lsbench.core.scenario import Box
-from lsbench.kernels.exact import ExactSolution
-from lsbench.kernels.surface import Surface
+from lsbench.kernels.geometry.surface import Surface
+from lsbench.kernels.tracing.exact import ExactSolution
 from lsbench.metrics.lattice import Lattice
 from lsbench.metrics.marching import interface
 from lsbench.metrics.region import find_region

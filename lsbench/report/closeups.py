@@ -10,7 +10,7 @@ from matplotlib.colors import LogNorm
 from matplotlib.patches import Rectangle
 
 from lsbench.core import Array
-from lsbench.kernels.surface import Surface
+from lsbench.kernels.geometry.surface import Surface
 from lsbench.report.pictures import EXACT_COLOUR, strokes
 from lsbench.report.style import BLACK
 from lsbench.storage.meshes import Mesh, polylines

@@ -9,7 +9,6 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter
 
-from lsbench.moved import forwarded
 from lsbench.report.groups import Group, group_by, label, length, series_by_method
 from lsbench.report.histories import columns_to_draw, draw_history
 from lsbench.report.legends import MOST_RUNS, legend, styles, with_legend
@@ -18,8 +17,6 @@ from lsbench.report.style import line_style
 from lsbench.report.tables import convergence_errors
 from lsbench.storage.record import is_contended
 from lsbench.storage.store import StoredRun
-
-__getattr__ = forwarded(__name__, gallery="lsbench.report.galleries")
 
 
 def _log_ticks(axes: Axes, ticks: Sequence[int]) -> None:

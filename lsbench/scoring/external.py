@@ -9,9 +9,8 @@ from lsbench.core import Array, Field, Grid, InputError
 from lsbench.core.grid import extrapolated
 from lsbench.core.scenario import Box
 from lsbench.engine.measuring import Reference
-from lsbench.kernels.interpolation import lagrange, overshoot
-from lsbench.kernels.screening import stencil_signs
-from lsbench.scenarios.readers.arrays import FieldFile
+from lsbench.kernels.fields.interpolation import lagrange, overshoot
+from lsbench.kernels.fields.screening import stencil_signs
 
 Centring = Literal["cell", "node"]
 
@@ -24,14 +23,6 @@ def spacing_in(box: Box, shape: tuple[int, ...], centring: Centring) -> float | 
         return None
     spacings = np.ptp(box, axis=0) / (np.array(shape) - (centring == "node"))
     return float(spacings[0]) if np.allclose(spacings, spacings[0], rtol=1e-6, atol=0) else None
-
-
-def centring_of(file: FieldFile, box: Box) -> Centring:
-    """What the file's own coordinates say; cell centres if it has none, or only the default ones."""
-    if file.origin is None or file.spacing is None or len(file.origin) != len(box[0]):
-        return "cell"
-    last = file.origin + file.spacing * (np.array(file.values.shape) - 1)
-    return "node" if np.allclose([file.origin, last], box, rtol=0, atol=0.01 * file.spacing.min()) else "cell"
 
 
 class ExternalField(Field):

@@ -8,8 +8,8 @@ from scipy.interpolate import make_interp_spline
 from lsbench.core import Array, Grid, InputError
 from lsbench.core.grid import spell_point
 from lsbench.core.scenario import Box
-from lsbench.scenarios.readers.fields import Samples
-from lsbench.scenarios.readers.guard import Tell, check_count
+from lsbench.readers.fields.samples import Samples
+from lsbench.readers.guard import Tell, check_count
 from lsbench.scoring.external import Centring
 
 MOST_GHOSTS = 8

@@ -9,10 +9,7 @@ from xml.sax.saxutils import quoteattr
 import numpy as np
 
 from lsbench.core import Array, Grid
-from lsbench.kernels.surface import Surface
-from lsbench.moved import forwarded
-
-__getattr__ = forwarded(__name__, Exporter="lsbench.engine.exporter", FRAMES="lsbench.engine.exporter")
+from lsbench.kernels.geometry.surface import Surface
 
 
 def _data_array(name: str, values: Array, dim: int) -> str:

@@ -8,13 +8,14 @@ from collections.abc import Iterable
 from functools import cache
 from pathlib import Path
 
-from lsbench.moved import MODULES
+from lsbench.moved import MODULES, homes_of
 from lsbench.system.imports import plugin_sources
 
 _IMPORT = re.compile(r"^([ \t]*)(?:from (lsbench[\w.]*) import (\([^)]*\)|.*)|import (lsbench[\w.]*))", re.MULTILINE)
 _MAPPED = ("methods", "scenarios", "metrics", "conf")
 _NUMERICAL = tuple(
-    f"lsbench.{name}" for name in ("core", "compiler", "kernels", "methods", "scenarios", "metrics", "scoring")
+    f"lsbench.{name}"
+    for name in ("core", "compiler", "kernels", "readers", "methods", "scenarios", "metrics", "scoring")
 )
 DRIVERS = ("lsbench.engine.runner", "lsbench.engine.measuring", "lsbench.engine.schedule", "lsbench.engine.stepping")
 _STARTED = time.time()
@@ -43,6 +44,11 @@ def imported_modules(text: str, lazy: bool = True) -> list[str]:
         if lazy or not indent:
             modules += [plain] if plain else [package, *(f"{package}.{name}" for name in re.findall(r"\w+", names))]
     return [MODULES.get(module, module) for module in modules if _file(module)]
+
+
+def with_old_names(modules: Iterable[str]) -> set[str]:
+    """For a user's code: these modules, and those to which some of their names have moved."""
+    return {found for module in modules for found in (module, *homes_of(module))}
 
 
 @cache
@@ -89,7 +95,7 @@ def dependency_hash(file: Path) -> str:
     # With the paths, since two of a plugin's files could swap their contents.
     parts = {f"{own} {digest([own])}" for own in sources.files}
     parts |= {f"{library} {library.stat().st_mtime_ns}" for library in sources.libraries}
-    parts |= {_hash_with_imports(ours) for ours in map(_file, sources.lsbench_names) if ours}
+    parts |= {_hash_with_imports(ours) for ours in map(_file, with_old_names(sources.lsbench_names)) if ours}
     return hashlib.sha256(ascii(sorted(parts)).encode()).hexdigest()[:16]
 
 
@@ -135,6 +141,7 @@ def used_code(modules: Iterable[str]) -> dict[str, str]:
         if module not in hashes and module in numerical_modules() and (file := _file(module)):
             hashes[module] = str(module_hash(module))
             pending += _imports(file, module == "lsbench.core")  # whose contracts load lazily
+            pending.append(module.rpartition(".")[0])
     return dict(sorted(hashes.items()))
 
 

@@ -12,7 +12,7 @@ from lsbench.compiler.intrinsics import signed, vector
 from lsbench.compiler.jit import kernel, threaded
 from lsbench.core import Array, Flow, Grid, Method, Shape
 from lsbench.core.grid import Frame, columns, wall_points, walls_of
-from lsbench.kernels.staggered import Staggered
+from lsbench.kernels.fields.staggered import Staggered
 from lsbench.methods.clsvof.coupling import is_mixed, rebuild, truncate
 from lsbench.methods.clsvof.heights import node_distance
 from lsbench.methods.clsvof.state import FAR, OUTSIDE, REACH, TRACE, State, initial_fractions

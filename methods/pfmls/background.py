@@ -7,10 +7,10 @@ from functools import cached_property
 import numpy as np
 
 from lsbench.core import Array, Flow, Grid
-from lsbench.kernels.advection import pull_back
-from lsbench.kernels.cells import CellList
-from lsbench.kernels.interpolation import lagrange
-from lsbench.kernels.screening import linear_signs
+from lsbench.kernels.fields.interpolation import lagrange
+from lsbench.kernels.fields.screening import linear_signs
+from lsbench.kernels.geometry.cells import CellList
+from lsbench.kernels.tracing.advection import pull_back
 from lsbench.methods.charmap import CharacteristicMap
 from lsbench.methods.pfmls.cubic_fit import cubic_term
 from lsbench.methods.pfmls.disputes import disputed

@@ -9,8 +9,8 @@ import numpy as np
 
 from lsbench.core import Array
 from lsbench.core.grid import lengths
-from lsbench.kernels.cells import SPLIT, CellList, isolated
-from lsbench.kernels.screening import PointFunction
+from lsbench.kernels.fields.screening import PointFunction
+from lsbench.kernels.geometry.cells import SPLIT, CellList, isolated
 from lsbench.methods.pfmls.particles import Particles
 from lsbench.methods.pfmls.reconstruction import Cloud
 from lsbench.methods.pfmls.resampling import interpolate

@@ -12,7 +12,7 @@ from lsbench.compiler.intrinsics import fixed_len, matrix, vector
 from lsbench.compiler.jit import inline, kernel, threaded
 from lsbench.core import Array
 from lsbench.core.grid import columns
-from lsbench.kernels.cells import CellList, neighbours
+from lsbench.kernels.geometry.cells import CellList, neighbours
 from lsbench.methods.pfmls.particles import invert
 from lsbench.methods.pfmls.reconstruction import Cloud, expand, separation, weight
 

@@ -10,7 +10,7 @@ from lsbench.compiler.intrinsics import indices, matrix, pointer, prefer_wide_ve
 from lsbench.compiler.jit import inline, threaded
 from lsbench.core import Array
 from lsbench.core.grid import Frame
-from lsbench.kernels.cells import even_slabs
+from lsbench.kernels.geometry.cells import even_slabs
 from lsbench.methods.pfmls.reconstruction import Cloud, counted, opinion, verdict
 
 _RUN = 128

@@ -11,9 +11,8 @@ from lsbench.core import Array, Flow, Grid, Method, Shape
 from lsbench.core.grid import dilate
 from lsbench.core.method import CAME_BACK
 from lsbench.core.params import Count
-from lsbench.kernels.cells import CellList, sort_into_cells
+from lsbench.kernels.geometry.cells import CellList, sort_into_cells
 from lsbench.methods.pfmls.background import BACKGROUNDS, Background, LinearBackground
-from lsbench.methods.pfmls.background import DEFAULT_RADIUS as DEFAULT_RADIUS
 from lsbench.methods.pfmls.control import EVERY, thinned, top_up
 from lsbench.methods.pfmls.particles import Particles, advect
 from lsbench.methods.pfmls.reconstruction import Cloud

@@ -12,7 +12,7 @@ from lsbench.compiler.intrinsics import fixed_len, unsigned, vector
 from lsbench.compiler.jit import inline, threaded
 from lsbench.core import Array
 from lsbench.core.grid import columns
-from lsbench.kernels.cells import CellList, neighbours
+from lsbench.kernels.geometry.cells import CellList, neighbours
 from lsbench.methods.pfmls.reconstruction import Cloud, expand, separation, weight
 
 _SLACK = 1.05

@@ -9,8 +9,8 @@ from lsbench.compiler.intrinsics import copy, fixed_len, matrix, pointer, prefer
 from lsbench.compiler.jit import inline, threaded
 from lsbench.core import Array, Flow, Jet
 from lsbench.core.grid import batches, columns
-from lsbench.kernels import tracer
-from lsbench.kernels.cells import take_columns
+from lsbench.kernels.geometry.cells import take_columns
+from lsbench.kernels.tracing import tracer
 
 
 class Particles(NamedTuple):

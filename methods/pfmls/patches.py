@@ -12,7 +12,7 @@ from lsbench.compiler.intrinsics import fixed_len, matrix, prefer_wide_vectors, 
 from lsbench.compiler.jit import inline, threaded
 from lsbench.core import Array
 from lsbench.core.grid import columns
-from lsbench.kernels.cells import CellList, layers, slots
+from lsbench.kernels.geometry.cells import CellList, layers, slots
 from lsbench.methods.pfmls.cubic_fit import Votes, new_votes, third_order
 from lsbench.methods.pfmls.reconstruction import TOP_UP_TRUST, Cloud, expand
 

@@ -13,7 +13,7 @@ from lsbench.compiler.intrinsics import fixed_len, signed, unsigned, vector
 from lsbench.compiler.jit import inline, threaded
 from lsbench.core import Array
 from lsbench.core.grid import Frame, columns
-from lsbench.kernels.cells import CellList, neighbours
+from lsbench.kernels.geometry.cells import CellList, neighbours
 from lsbench.methods.pfmls.particles import Particles
 
 TOP_UP_TRUST = 1e-2

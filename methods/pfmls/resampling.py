@@ -7,7 +7,7 @@ import numpy as np
 from lsbench.compiler.intrinsics import fixed_len, matrix, unsigned, vector
 from lsbench.compiler.jit import inline, threaded
 from lsbench.core import Array
-from lsbench.kernels.cells import CellList, neighbours
+from lsbench.kernels.geometry.cells import CellList, neighbours
 from lsbench.methods.pfmls.particles import Particles, invert
 from lsbench.methods.pfmls.reconstruction import Cloud, expand, separation, weight
 

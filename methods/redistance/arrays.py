@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from lsbench.core import Array, Grid, InputError
 from lsbench.core.errors import unknown
 from lsbench.core.grid import corner_views
-from lsbench.kernels.level_sets import Inside, Reading, announce, faces, plain_array, read_level_set
+from lsbench.kernels.fields.level_sets import Inside, Reading, announce, faces, plain_array, read_level_set
 from lsbench.methods.redistance.grid_schemes import HFMM, GridRedistancer, HNewton
 
 _SCHEMES: dict[str, Callable[[], GridRedistancer]] = {

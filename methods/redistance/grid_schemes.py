@@ -11,8 +11,8 @@ from lsbench.core import Array, Flow, Grid, Method
 from lsbench.core.grid import dilate, lengths, strides_of
 from lsbench.core.params import Count, Positive
 from lsbench.core.redistancer import Redistancer
-from lsbench.kernels.projection import project
-from lsbench.kernels.sweeping import sweep_distances
+from lsbench.kernels.geometry.projection import project
+from lsbench.kernels.geometry.sweeping import sweep_distances
 from lsbench.methods.grid_method import GridMethod
 from lsbench.methods.hermite import HERMITE, difference_gradient
 from lsbench.methods.redistance.fast_marching import fast_march

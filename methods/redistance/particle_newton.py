@@ -16,8 +16,8 @@ from lsbench.core import Array, Flow, Grid, Jet, Method
 from lsbench.core.grid import dilate, lengths, unit_vectors
 from lsbench.core.params import Count, Positive
 from lsbench.core.redistancer import Redistancer
-from lsbench.kernels.cells import crowds, sort_into_cells
-from lsbench.kernels.projection import Projection, project
+from lsbench.kernels.geometry.cells import crowds, sort_into_cells
+from lsbench.kernels.geometry.projection import Projection, project
 from lsbench.methods.hermite import HERMITE, difference_gradient
 from lsbench.methods.pfmls import PFMLS
 from lsbench.methods.pfmls.one_sided import reconstruct_one_sided

@@ -6,7 +6,7 @@ from lsbench.compiler.intrinsics import vector
 from lsbench.compiler.jit import threaded
 from lsbench.core import Array, Grid
 from lsbench.core.grid import Frame
-from lsbench.kernels.interpolation import offset
+from lsbench.kernels.fields.interpolation import offset
 from lsbench.methods.weno import weno5
 
 

@@ -12,8 +12,8 @@ import numpy as np
 
 from lsbench.core import Array, Grid, Jet
 from lsbench.core.grid import corner_views, unit_vectors
-from lsbench.kernels.front import REACH, Front, find_front
-from lsbench.kernels.projection import Projection, project
+from lsbench.kernels.geometry.front import REACH, Front, find_front
+from lsbench.kernels.geometry.projection import Projection, project
 from lsbench.methods.hermite import HERMITE, difference_gradient
 from lsbench.methods.pfmls import PFMLS
 from lsbench.methods.pfmls.one_sided import reconstruct_one_sided

@@ -13,9 +13,9 @@ from lsbench.core.fluid_motion import Benchmark, FluidMotion
 from lsbench.core.motion import Sample, finite
 from lsbench.core.params import Count, Positive
 from lsbench.core.scenario import Box, check_box
-from lsbench.kernels.exact import ExactSolution
-from lsbench.kernels.face_flow import FaceFlow
-from lsbench.kernels.front import REACH
+from lsbench.kernels.geometry.front import REACH
+from lsbench.kernels.tracing.exact import ExactSolution
+from lsbench.kernels.tracing.face_flow import FaceFlow
 from lsbench.scenarios.fluids import benchmarks
 from lsbench.scenarios.fluids.phases import medium_of
 from lsbench.scenarios.fluids.properties import TESTED_RATIO, Fluids

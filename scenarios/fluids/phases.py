@@ -5,8 +5,8 @@ import itertools
 import numpy as np
 
 from lsbench.core import Array, Grid
-from lsbench.kernels.front import REACH, curvature_at, find_front
-from lsbench.kernels.staggered import Staggered
+from lsbench.kernels.fields.staggered import Staggered
+from lsbench.kernels.geometry.front import REACH, curvature_at, find_front
 from lsbench.scenarios.fluids.properties import Fluids
 from lsbench.scenarios.fluids.solver import Medium
 

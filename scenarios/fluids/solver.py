@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from lsbench.core import Array, Grid, RunError
-from lsbench.kernels.krylov import Convergence, norm
-from lsbench.kernels.multigrid import Poisson
-from lsbench.kernels.staggered import Staggered
+from lsbench.kernels.fields.staggered import Staggered
+from lsbench.kernels.solvers.krylov import Convergence, norm
+from lsbench.kernels.solvers.multigrid import Poisson
 from lsbench.scenarios.fluids.transport import transported
 from lsbench.scenarios.fluids.viscosity import Viscosity
 

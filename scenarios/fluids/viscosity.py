@@ -5,10 +5,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from lsbench.compiler.intrinsics import unsigned
 from lsbench.compiler.jit import threaded
 from lsbench.core import Array
-from lsbench.kernels.krylov import Convergence, conjugate_gradients, norm
-from lsbench.kernels.staggered import Staggered, unsigned
+from lsbench.kernels.fields.staggered import Staggered
+from lsbench.kernels.solvers.krylov import Convergence, conjugate_gradients, norm
 
 TOLERANCE = 1e-5
 """Of the viscous force. The pressure solve's is far tighter, since what that leaves changes the volume."""

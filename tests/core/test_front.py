@@ -6,9 +6,9 @@ from scipy.interpolate import BarycentricInterpolator
 from scipy.ndimage import map_coordinates
 
 from lsbench.core import Flow, Grid
-from lsbench.kernels.band_flow import BandFlow, added
-from lsbench.kernels.front import REACH, curvature_at, extended, find_front
-from lsbench.kernels.jets import lagrange_jet
+from lsbench.kernels.fields.jets import lagrange_jet
+from lsbench.kernels.geometry.front import REACH, curvature_at, extended, find_front
+from lsbench.kernels.tracing.band_flow import BandFlow, added
 from lsbench.scenarios.flows import Rotation
 from lsbench.scenarios.shapes import Ball, Cuboid
 

@@ -7,6 +7,7 @@ LAYERS = [
     ["lsbench/system"],
     ["lsbench/compiler"],
     ["lsbench/kernels"],
+    ["lsbench/readers"],
     ["methods", "scenarios", "metrics"],
     ["lsbench/storage"],
     ["lsbench/report"],

@@ -8,7 +8,7 @@ from scipy.ndimage import distance_transform_edt, gaussian_filter
 
 import lsbench
 from lsbench.core import Grid, InputError, InputWarning
-from lsbench.kernels.level_sets import read_level_set
+from lsbench.kernels.fields.level_sets import read_level_set
 
 N = 48
 H = 1 / N

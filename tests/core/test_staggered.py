@@ -8,10 +8,10 @@ from scipy.sparse.linalg import spsolve
 from lsbench.compiler.threads import set_thread_count, thread_count
 from lsbench.core import Flow, Grid
 from lsbench.core.grid import mesh, wall_points, walls_of
-from lsbench.kernels.face_flow import FaceFlow
-from lsbench.kernels.krylov import conjugate_gradients, norm
-from lsbench.kernels.multigrid import Poisson
-from lsbench.kernels.staggered import Staggered
+from lsbench.kernels.fields.staggered import Staggered
+from lsbench.kernels.solvers.krylov import conjugate_gradients, norm
+from lsbench.kernels.solvers.multigrid import Poisson
+from lsbench.kernels.tracing.face_flow import FaceFlow
 
 
 def problem(density):

@@ -6,8 +6,8 @@ from scipy.special import expit
 
 import lsbench
 from lsbench.core import Grid
-from lsbench.kernels.narrow_band import beyond_band, continued
-from lsbench.kernels.surface_fit import fit_patches
+from lsbench.kernels.fields.narrow_band import beyond_band, continued
+from lsbench.kernels.geometry.surface_fit import fit_patches
 from lsbench.scenarios.sampled import SampledShape
 from lsbench.scenarios.shapes import Ball, Capsule, Cuboid, Difference
 

@@ -89,11 +89,11 @@ def test_only_code_that_a_run_used_makes_it_stale(cli, edit):
         assert cli(keys).code == 0
     assert cli("score a.npy scenario=leveque time=0 save.pictures=false").code == 0
     for module, stale in {
-        "scenarios.readers.mesh": set(),
+        "readers.meshes.mesh": set(),
         "methods.pfmls.method": set(),
         "methods.markers": {"pls"},
-        "scenarios.readers.table": {"cubic"},
-        "scenarios.readers.archives": {"a"},
+        "readers.text.rows": {"cubic"},
+        "readers.fields.archives": {"a"},
         "metrics.marching": {"linear", "pls", "cubic", "a"},
     }.items():
         edit(module)
@@ -109,11 +109,8 @@ def test_a_run_lists_all_the_numerical_code_that_it_loads(tmp_path):
         "; print(json.dumps([name for name in sys.modules if name not in r.record.provenance['sources']]))"
     )
     unlisted = json.loads(subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path))
-    packages = {
-        f"lsbench.{name}" for name in ("compiler", "kernels", "methods", "methods.pfmls", "metrics", "scenarios")
-    }
-    packages.add("lsbench.core.redistancer")  # the set-up checks for one
-    assert set(unlisted) & set(sources.numerical_modules()) <= packages
+    checked_for = {"lsbench.core.redistancer"}
+    assert set(unlisted) & set(sources.numerical_modules()) <= checked_for
 
 
 def test_a_run_with_damaged_interfaces_is_not_done(cli):

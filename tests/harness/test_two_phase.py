@@ -20,8 +20,8 @@ from lsbench.metrics.body import body, roughness
 from lsbench.metrics.lattice import Lattice
 from lsbench.metrics.marching import interface
 from lsbench.metrics.region import find_region
+from lsbench.readers.fields.vtk.vti import read_vti
 from lsbench.scenarios.flows import Rotation
-from lsbench.scenarios.readers.vti import read_vti
 from lsbench.scenarios.shapes import Ball, Cuboid
 
 WATER = "scenario.fluids={densities:[1,1000],viscosities:[0.02,1],sigma:10,gravity:9.81}"

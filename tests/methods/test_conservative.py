@@ -11,7 +11,7 @@ import lsbench
 from lsbench.compiler.jit import kernel
 from lsbench.compiler.threads import set_thread_count, thread_count
 from lsbench.core import Grid, RunError, Shape
-from lsbench.kernels.front import curvature_at, find_front
+from lsbench.kernels.geometry.front import curvature_at, find_front
 from lsbench.methods.cls import CLS
 from lsbench.methods.clsvof import CLSVOF
 from lsbench.methods.clsvof.planes import fraction, offset_for

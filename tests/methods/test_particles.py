@@ -5,7 +5,7 @@ import pytest
 
 from lsbench.core import Flow, Grid, Jet
 from lsbench.core.shape import difference_jet
-from lsbench.kernels.cells import sort_into_cells
+from lsbench.kernels.geometry.cells import sort_into_cells
 from lsbench.methods.pfmls.particles import Particles, advect
 from lsbench.methods.pfmls.patches import SUPPORT, find_patches, reconstruct_in_patches
 from lsbench.methods.pfmls.reconstruction import Cloud

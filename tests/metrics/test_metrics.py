@@ -7,7 +7,7 @@ from scipy.interpolate import RegularGridInterpolator
 from skimage.measure import find_contours, marching_cubes
 
 from lsbench.core import Field, Grid
-from lsbench.kernels.exact import ExactSolution
+from lsbench.kernels.tracing.exact import ExactSolution
 from lsbench.metrics.convergence import fit_order
 from lsbench.metrics.lattice import Lattice
 from lsbench.metrics.marching import interface

@@ -7,7 +7,7 @@ from scipy.optimize import brentq
 import lsbench
 from lsbench.core import Grid, InputError, RunError, Scenario, Shape
 from lsbench.core.shape import difference_jet
-from lsbench.kernels.jets import mean_curvature
+from lsbench.kernels.fields.jets import mean_curvature
 from lsbench.metrics.convergence import fit_order
 from lsbench.scenarios.evolved import evolved
 from lsbench.scenarios.flows import Rotation, Squeeze, Translation

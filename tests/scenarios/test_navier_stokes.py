@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from lsbench.core import Grid, RunError
-from lsbench.kernels import multigrid
-from lsbench.kernels.staggered import Staggered
+from lsbench.kernels.fields.staggered import Staggered
+from lsbench.kernels.solvers import multigrid
 from lsbench.scenarios.fluids.benchmarks import prosperetti
 from lsbench.scenarios.fluids.motion import TwoPhase
 from lsbench.scenarios.fluids.properties import Fluids

@@ -1,0 +1,95 @@
+"""The flat, padded layout of a staggered grid's fields.
+
+Cells, faces and edges share one index: a face or edge has that of the cell whose lower side it is. A stencil is then
+a few constant offsets, and one loop over the whole array serves 2D and 3D.
+"""
+
+import math
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from lsbench.compiler.intrinsics import unsigned
+from lsbench.core.grid import Array, strides_of
+
+
+class Staggered:
+    """``ghosts`` layers lie beyond each wall. Every stride is odd, so an index's parity colours a chessboard."""
+
+    def __init__(self, shape: Sequence[int], ghosts: int = 2) -> None:
+        self.shape, self.ghosts, self.dim = tuple(shape), ghosts, len(shape)
+        self.padded = tuple(n + 2 * ghosts | 1 for n in shape)
+        self.size, self.strides = math.prod(self.padded), strides_of(self.padded)
+        self.first = ghosts * sum(self.strides)
+        self.count = sum((n - 1) * stride for n, stride in zip(shape, self.strides, strict=True)) + 1
+        """From the ``first`` cell to the last, with the ghosts between them."""
+        self.steps = tuple(unsigned(stride) for stride in self.strides)
+        """The strides, for kernels."""
+
+    def cells(self, values: Array, *staggered: int) -> Array:
+        """A view of ``(..., size)`` values in the box. Along the ``staggered`` axes it includes both walls."""
+        spans: list[Any] = [slice(self.ghosts, self.ghosts + n + (a in staggered)) for a, n in enumerate(self.shape)]
+        return values.reshape(*values.shape[:-1], *self.padded)[(..., *spans)]
+
+    def laid(self, values: Array) -> Array:
+        """Values in the grid's shape as ``(size,)``, with zero ghosts."""
+        flat = np.zeros(self.size, values.dtype)
+        self.cells(flat)[...] = values
+        return flat
+
+    def with_ghosts(self, values: Array, **how: Any) -> Array:
+        """As `laid`, with the ghosts that ``np.pad`` gives for these keywords."""
+        widths = [(self.ghosts, m - n - self.ghosts) for m, n in zip(self.padded, self.shape, strict=True)]
+        return np.pad(values, widths, **how).ravel()
+
+    def mirrored_cells(self, values: Array) -> Array:
+        return self.with_ghosts(values, mode="symmetric")
+
+    @cached_property
+    def in_box(self) -> Array:
+        """``(size,)``: whether a cell is no ghost."""
+        return self.laid(np.ones(self.shape, bool))
+
+    @cached_property
+    def open_faces(self) -> Array:
+        """``(dim, size)``: whether a face lies between two cells of the box."""
+        return np.stack([self.in_box & np.roll(self.in_box, stride) for stride in self.strides])
+
+    def differences(self, values: Array) -> Array:
+        """``(dim, size)``: each cell's value less that of the cell below it."""
+        result = np.zeros((self.dim, self.size))
+        for row, stride in zip(result, self.strides, strict=True):
+            np.subtract(values[stride:], values[:-stride], out=row[stride:])
+        return result
+
+    def outflow(self, faces: Array) -> Array:
+        """``(size,)``: what leaves each cell through its ``(dim, size)`` faces."""
+        result = -faces.sum(axis=0)
+        for row, stride in zip(faces, self.strides, strict=True):
+            result[:-stride] += row[stride:]
+        return result
+
+    @cached_property
+    def _images(self) -> tuple[Array, Array, Array]:
+        ghosts, sources, signs = [], [], []
+        for a in range(self.dim):
+            places = []
+            for b, (m, n) in enumerate(zip(self.padded, self.shape, strict=True)):
+                place = (np.arange(m) - self.ghosts) % (2 * n)
+                places.append(np.minimum(place, 2 * n - (a != b) - place) + self.ghosts)
+            source = np.ravel_multi_index(np.ix_(*places), self.padded).ravel()
+            ghost = np.flatnonzero(source != np.arange(self.size))
+            along = ghost // self.strides[a] % self.padded[a] - self.ghosts
+            ghosts.append(ghost + a * self.size)
+            sources.append(source[ghost] + a * self.size)
+            signs.append(np.where(along % (2 * self.shape[a]) > self.shape[a], -1.0, 1.0))
+        return np.concatenate(ghosts), np.concatenate(sources), np.concatenate(signs)
+
+    def mirror(self, faces: Array, is_velocity: bool = True) -> Array:
+        """Fill the ghosts of ``(dim, size)`` face values with their mirror image. A velocity's adds no divergence."""
+        ghosts, sources, signs = self._images
+        flat = faces.reshape(-1)
+        flat[ghosts] = signs * flat[sources] if is_velocity else flat[sources]
+        return faces

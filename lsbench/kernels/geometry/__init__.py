@@ -1,0 +1,1 @@
+"""Surfaces and point clouds: neighbours, closest points, distances and curvature."""

@@ -1,0 +1,1 @@
+"""Moving points and node values through a flow."""

@@ -1,0 +1,1 @@
+"""Scalar fields on a lattice: arrays, images, and what solvers write."""

@@ -1,0 +1,1 @@
+"""2D outlines: lists of points, airfoils and drawings."""

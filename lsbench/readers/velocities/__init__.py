@@ -1,0 +1,1 @@
+"""Velocities on a lattice, with their units and map projections."""

@@ -1,0 +1,60 @@
+"""The readers' first functions, which say nothing of what they assume."""
+
+from pathlib import Path
+
+import numpy as np
+
+from lsbench.core import Array
+from lsbench.core.scenario import Box
+from lsbench.kernels.geometry.surface import Surface
+from lsbench.readers.fields import archives
+from lsbench.readers.fields.arrays import FieldFile, read_samples, real
+from lsbench.readers.fields.images import read_picture
+from lsbench.readers.fields.masks import nearest_filled
+from lsbench.readers.guard import Tell, untold
+from lsbench.readers.raster import contour_of
+from lsbench.readers.shapes import Hints, load_shape
+from lsbench.readers.text.rows import NumberTable, load_table
+from lsbench.scoring.external import Centring
+
+
+def read_field(path: Path, variable: str | None, axis_order: str | None) -> FieldFile:
+    """`read_samples` for a caller who wants finite floats and a mean spacing."""
+    samples = read_samples(path, variable, axis_order)
+    filled = nearest_filled(samples.values)[0] if np.ma.is_masked(samples.values) else samples.values
+    values, axes = np.ascontiguousarray(real(filled, f"{path}: the field")), samples.axes
+    if axes is None:
+        return FieldFile(values, time=samples.time)
+    origin, spacing = np.array([(axis[0], np.diff(axis).mean()) for axis in axes]).T
+    return FieldFile(values, origin, spacing, samples.time, samples.resolution)
+
+
+def load_npz(path: Path) -> dict[str, Array]:
+    with archives.open_npz(path) as entries:
+        return {name: entry.load().reshape(entry.shape) for name, entry in entries.items()}
+
+
+def read_image(path: Path, inside: str | None) -> list[Surface]:
+    return contour_of(read_picture(path, None, untold), inside, None)
+
+
+def field_surface(field: FieldFile, inside: str | None) -> list[Surface]:
+    return contour_of(field.samples(), inside, None)
+
+
+def read_shape(path: Path, hints: Hints, tell: Tell = untold) -> list[Surface]:
+    """Closed surfaces in the file's own coordinates. The shape is their union."""
+    return load_shape(path, hints, tell).surfaces
+
+
+def read_table(path: Path, titled: bool = False) -> NumberTable:
+    table = load_table(path, titled)
+    return NumberTable(table.names, table.values)
+
+
+def centring_of(file: FieldFile, box: Box) -> Centring:
+    """What the file's own coordinates say; cell centres if it has none, or only the default ones."""
+    if file.origin is None or file.spacing is None or len(file.origin) != len(box[0]):
+        return "cell"
+    last = file.origin + file.spacing * (np.array(file.values.shape) - 1)
+    return "node" if np.allclose([file.origin, last], box, rtol=0, atol=0.01 * file.spacing.min()) else "cell"
