@@ -12,8 +12,8 @@ from timing import Row, agreed, medians
 from lsbench.core import Array, Grid
 from lsbench.kernels.fields.staggered import Staggered
 from lsbench.kernels.solvers.multigrid import Poisson
-from lsbench.scenarios.fluids.phases import medium_of
-from lsbench.scenarios.fluids.properties import Fluids
+from lsbench.scenarios.motions.fluids.phases import medium_of
+from lsbench.scenarios.motions.fluids.properties import Fluids
 from lsbench.scenarios.shapes import Ball
 
 TOLERANCE = 1e-8

@@ -23,8 +23,8 @@ from lsbench.engine.setup import Setup
 from lsbench.kernels.geometry.surface import Surface
 from lsbench.metrics.lattice import Lattice
 from lsbench.metrics.region import find_region
-from lsbench.scenarios.enclosed import Enclosed
 from lsbench.scenarios.shapes import Ball
+from lsbench.scenarios.shapes.enclosed import Enclosed
 from lsbench.storage.provenance import processor
 
 

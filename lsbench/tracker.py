@@ -32,9 +32,10 @@ from lsbench.metrics.lattice import Lattice
 from lsbench.metrics.marching import interface
 from lsbench.metrics.region import find_region
 from lsbench.metrics.volume import volume
-from lsbench.scenarios.geometric import Geometric, Speed
-from lsbench.scenarios.sampled import FunctionFlow, SampledFlow, SampledShape
-from lsbench.scenarios.speeds import SampledSpeed
+from lsbench.scenarios.flows.sampled import FunctionFlow, SampledFlow
+from lsbench.scenarios.motions.geometric import Geometric, Speed
+from lsbench.scenarios.motions.speeds import SampledSpeed
+from lsbench.scenarios.shapes.sampled import SampledShape
 
 Velocity = Flow | Callable[[Array, float], Array] | Sequence[ArrayLike] | Array
 

@@ -4,8 +4,8 @@ KINDS = {
     "ball": "lsbench.scenarios.shapes.Ball",
     "box": "lsbench.scenarios.shapes.Cuboid",
     "capsule": "lsbench.scenarios.shapes.Capsule",
-    "oval": "lsbench.scenarios.oval.Oval",
-    "wave": "lsbench.scenarios.wave.Wave",
+    "oval": "lsbench.scenarios.shapes.oval.Oval",
+    "wave": "lsbench.scenarios.shapes.wave.Wave",
     "union": "lsbench.scenarios.shapes.Union",
     "intersection": "lsbench.scenarios.shapes.Intersection",
     "difference": "lsbench.scenarios.shapes.Difference",
@@ -17,5 +17,5 @@ KINDS = {
     "sixteen_vortices": "lsbench.scenarios.flows.SixteenVortices",
     "double_gyre": "lsbench.scenarios.flows.DoubleGyre",
     "squeeze": "lsbench.scenarios.flows.Squeeze",
-    "geometric": "lsbench.scenarios.geometric.Geometric",
+    "geometric": "lsbench.scenarios.motions.geometric.Geometric",
 }

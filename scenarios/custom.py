@@ -17,11 +17,11 @@ from lsbench.kernels.fields.level_sets import Inside
 from lsbench.readers.guard import Tell
 from lsbench.readers.shapes import Hints, load_shape
 from lsbench.scenarios import flows
-from lsbench.scenarios.formula import FormulaFlow, split_formulas
-from lsbench.scenarios.geometric import Geometric, Speed
-from lsbench.scenarios.placement import default_center, place
-from lsbench.scenarios.sampled import Component, SampledFlow
+from lsbench.scenarios.flows.formula import FormulaFlow, split_formulas
+from lsbench.scenarios.flows.sampled import Component, SampledFlow
+from lsbench.scenarios.motions.geometric import Geometric, Speed
 from lsbench.scenarios.shapes import Ball
+from lsbench.scenarios.shapes.placement import default_center, place
 
 DEFAULT_RESOLUTION = {2: 128, 3: 50}
 DEFAULT_STEPS = 200
@@ -186,7 +186,7 @@ def custom(
     if motion is not None and (is_geometric or flow is not None):
         raise InputError("scenario.motion takes the place of scenario.flow, speed and curvature; give only one")
     if fluids is not None:
-        from lsbench.scenarios.fluids.motion import TwoPhase, in_fluids
+        from lsbench.scenarios.motions.fluids.motion import TwoPhase, in_fluids
 
         if motion is not None or is_geometric or flow is not None:
             raise InputError("scenario.fluids takes the place of scenario.flow, speed, curvature and motion")

@@ -1,4 +1,4 @@
-_target_: lsbench.scenarios.fluids.motion.in_fluids
+_target_: lsbench.scenarios.motions.fluids.motion.in_fluids
 description: A bubble rises through a liquid (Hysing et al., case 1)
 shape: {kind: ball, center: [0.5, 0.5], radius: 0.25}
 fluids:

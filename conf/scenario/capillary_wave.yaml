@@ -1,4 +1,4 @@
-_target_: lsbench.scenarios.fluids.motion.in_fluids
+_target_: lsbench.scenarios.motions.fluids.motion.in_fluids
 description: A small wave swings by surface tension and dies away, as Prosperetti's theory has it
 shape: {kind: wave, level: 0, amplitude: 0.01, wavelength: 1}
 fluids:

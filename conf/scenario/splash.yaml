@@ -1,4 +1,4 @@
-_target_: lsbench.scenarios.fluids.motion.in_fluids
+_target_: lsbench.scenarios.motions.fluids.motion.in_fluids
 description: A drop falls through a gas into a pool, and merges with it
 shape:
   kind: union

@@ -1,4 +1,4 @@
-_target_: lsbench.scenarios.fluids.motion.in_fluids
+_target_: lsbench.scenarios.motions.fluids.motion.in_fluids
 description: A drop that surface tension should hold at rest, at a Laplace number of 1200
 shape: {kind: ball, center: [0.5, 0.5], radius: 0.2}
 fluids:

@@ -15,7 +15,7 @@ from lsbench.kernels.fields.narrow_band import continued
 from lsbench.kernels.geometry.front import find_front
 from lsbench.kernels.geometry.height_functions import distance_from_heights
 from lsbench.methods.redistance.arrays import signed_distance
-from lsbench.scenarios.sampled import SampledShape
+from lsbench.scenarios.shapes.sampled import SampledShape
 
 _HARMLESS = 0.02
 """In cells: how far redistancing may move the interface."""

@@ -12,8 +12,8 @@ from scipy.ndimage import distance_transform_edt, label
 
 from lsbench.core import Array, Field, Flow, Grid, Shape
 from lsbench.core.grid import dilate, wall_points, walls_of
-from lsbench.scenarios.sampled import SampledShape
 from lsbench.scenarios.shapes import Difference, Union
+from lsbench.scenarios.shapes.sampled import SampledShape
 
 Inflow = Literal["auto", "outside", "inside", "extend"]
 

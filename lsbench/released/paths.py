@@ -76,6 +76,24 @@ MODULES: dict[str, str] = {
     "lsbench.kernels.krylov": "lsbench.kernels.solvers.krylov",
     "lsbench.kernels.multigrid": "lsbench.kernels.solvers.multigrid",
     "lsbench.compiler.lanes": "lsbench.compiler.simd",
+    "lsbench.scenarios.enclosed": "lsbench.scenarios.shapes.enclosed",
+    "lsbench.scenarios.oval": "lsbench.scenarios.shapes.oval",
+    "lsbench.scenarios.wave": "lsbench.scenarios.shapes.wave",
+    "lsbench.scenarios.placement": "lsbench.scenarios.shapes.placement",
+    "lsbench.scenarios.formula": "lsbench.scenarios.flows.formula",
+    "lsbench.scenarios.expressions": "lsbench.scenarios.flows.expressions",
+    "lsbench.scenarios.trig": "lsbench.scenarios.flows.trig",
+    "lsbench.scenarios.sampled": "lsbench.scenarios.flows.sampled",
+    "lsbench.scenarios.geometric": "lsbench.scenarios.motions.geometric",
+    "lsbench.scenarios.evolved": "lsbench.scenarios.motions.evolved",
+    "lsbench.scenarios.fluids.transport": "lsbench.scenarios.motions.fluids.transport",
+    "lsbench.scenarios.fluids": "lsbench.scenarios.motions.fluids",
+    "lsbench.scenarios.fluids.viscosity": "lsbench.scenarios.motions.fluids.viscosity",
+    "lsbench.scenarios.fluids.solver": "lsbench.scenarios.motions.fluids.solver",
+    "lsbench.scenarios.fluids.properties": "lsbench.scenarios.motions.fluids.properties",
+    "lsbench.scenarios.fluids.phases": "lsbench.scenarios.motions.fluids.phases",
+    "lsbench.scenarios.fluids.motion": "lsbench.scenarios.motions.fluids.motion",
+    "lsbench.scenarios.fluids.benchmarks": "lsbench.scenarios.motions.fluids.benchmarks",
 }
 """Old module, new module. Both paths give the same object."""
 
@@ -100,6 +118,8 @@ NAMES: dict[str, dict[str, str]] = {
     "lsbench.readers.shapes": {"read_shape": "lsbench.released.readers:read_shape"},
     "lsbench.readers.text.rows": {"read_table": "lsbench.released.readers:read_table"},
     "lsbench.report.figures": {"gallery": "lsbench.report.galleries:gallery"},
+    "lsbench.scenarios.flows": {"PI": "lsbench.scenarios.flows.analytic:PI"},
+    "lsbench.scenarios.flows.sampled": {"SampledShape": "lsbench.scenarios.shapes.sampled:SampledShape"},
     "lsbench.scoring.external": {"centring_of": "lsbench.released.readers:centring_of"},
     "lsbench.storage.export": {
         "Exporter": "lsbench.engine.exporter:Exporter",

@@ -27,7 +27,7 @@ def test_a_warm_run_compiles_nothing_and_an_edited_or_damaged_cache_is_never_use
 
     assert run() == (-1, "True")
     assert run() == (-1, "False")
-    callee = tmp_path / "lsbench" / "scenarios" / "trig.py"
+    callee = tmp_path / "lsbench" / "scenarios" / "flows" / "trig.py"
     callee.write_text(callee.read_text().replace("2 * sine * cosine", "4 * sine * cosine"))
     assert run() == (-2, "True")
 

@@ -8,8 +8,8 @@ import lsbench
 from lsbench.core import Grid
 from lsbench.kernels.fields.narrow_band import beyond_band, continued
 from lsbench.kernels.geometry.surface_fit import fit_patches
-from lsbench.scenarios.sampled import SampledShape
 from lsbench.scenarios.shapes import Ball, Capsule, Cuboid, Difference
+from lsbench.scenarios.shapes.sampled import SampledShape
 
 pytestmark = pytest.mark.filterwarnings("ignore:phi is read as")
 

@@ -10,8 +10,8 @@ from lsbench.core import Grid, Shape
 from lsbench.engine.inlets import Inlets
 from lsbench.engine.wall_sides import without_wall_sides
 from lsbench.scenarios.flows import Rotation, Translation
-from lsbench.scenarios.sampled import SampledShape
 from lsbench.scenarios.shapes import Ball, Cuboid, Difference, Union
+from lsbench.scenarios.shapes.sampled import SampledShape
 
 GRID = Grid((0, 0), 1 / 40, (40, 40))
 X, Y = np.meshgrid(*GRID.axes, indexing="ij")

@@ -18,7 +18,7 @@ from lsbench.methods.clsvof.planes import fraction, offset_for
 from lsbench.methods.pls_enright import EnrightPLS
 from lsbench.metrics.published import ISOADVECTOR
 from lsbench.scenarios.flows import Enright, Translation, Vortex
-from lsbench.scenarios.sampled import FunctionFlow
+from lsbench.scenarios.flows.sampled import FunctionFlow
 from lsbench.scenarios.shapes import Ball, Cuboid
 
 NEW = ["clsvof", "cls", "pls_enright"]

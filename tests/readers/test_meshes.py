@@ -13,7 +13,7 @@ from scipy.spatial.transform import Rotation
 from lsbench.core import InputError
 from lsbench.core.shape import difference_jet
 from lsbench.kernels.geometry.surface import Surface
-from lsbench.scenarios.enclosed import Enclosed
+from lsbench.scenarios.shapes.enclosed import Enclosed
 
 CORNERS = "".join(f"v {x} {y} {z}\n" for z in (0, 1) for x, y in ((0, 0), (1, 0), (1, 1), (0, 1)))
 QUADS = ["1 2 6 5", "4 3 2 1", "5 6 7 8", "2 3 7 6", "3 4 8 7", "4 1 5 8"]

@@ -7,8 +7,8 @@ from lsbench.config.catalog import options
 from lsbench.core import Flow, Grid, InputError, Shape
 from lsbench.core.shape import difference_jet
 from lsbench.scenarios import flows
-from lsbench.scenarios.formula import FormulaFlow, split_formulas
-from lsbench.scenarios.sampled import Component, SampledFlow
+from lsbench.scenarios.flows.formula import FormulaFlow, split_formulas
+from lsbench.scenarios.flows.sampled import Component, SampledFlow
 from lsbench.scenarios.shapes import Ball, Cuboid, Difference, Intersection, Union
 
 PI, sin, cos = np.pi, np.sin, np.cos

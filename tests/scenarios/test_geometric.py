@@ -9,11 +9,11 @@ from lsbench.core import Grid, InputError, RunError, Scenario, Shape
 from lsbench.core.shape import difference_jet
 from lsbench.kernels.fields.jets import mean_curvature
 from lsbench.metrics.convergence import fit_order
-from lsbench.scenarios.evolved import evolved
 from lsbench.scenarios.flows import Rotation, Squeeze, Translation
-from lsbench.scenarios.geometric import Geometric
-from lsbench.scenarios.oval import Oval
+from lsbench.scenarios.motions.evolved import evolved
+from lsbench.scenarios.motions.geometric import Geometric
 from lsbench.scenarios.shapes import Ball, Capsule, Cuboid, Difference, Union
+from lsbench.scenarios.shapes.oval import Oval
 
 BEST = ["pfmls", "pfmls_plus", "garmls", "charmap", "weno5"]
 UNIT = [[0, 0], [1, 1]]

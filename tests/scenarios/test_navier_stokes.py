@@ -6,12 +6,12 @@ import pytest
 from lsbench.core import Grid, RunError
 from lsbench.kernels.fields.staggered import Staggered
 from lsbench.kernels.solvers import multigrid
-from lsbench.scenarios.fluids.benchmarks import prosperetti
-from lsbench.scenarios.fluids.motion import TwoPhase
-from lsbench.scenarios.fluids.properties import Fluids
-from lsbench.scenarios.fluids.transport import transported
+from lsbench.scenarios.motions.fluids.benchmarks import prosperetti
+from lsbench.scenarios.motions.fluids.motion import TwoPhase
+from lsbench.scenarios.motions.fluids.properties import Fluids
+from lsbench.scenarios.motions.fluids.transport import transported
 from lsbench.scenarios.shapes import Ball
-from lsbench.scenarios.wave import Wave
+from lsbench.scenarios.shapes.wave import Wave
 
 PI = np.pi
 

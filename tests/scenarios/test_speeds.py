@@ -6,8 +6,8 @@ import skfmm
 
 import lsbench
 from lsbench.core import Grid
+from lsbench.scenarios.motions.speeds import SampledSpeed
 from lsbench.scenarios.shapes import Cuboid
-from lsbench.scenarios.speeds import SampledSpeed
 
 GRID = Grid((0, 0), 1 / 35, (35, 7))
 X = GRID.nodes[:, 0].reshape(GRID.shape)

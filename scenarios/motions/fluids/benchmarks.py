@@ -10,10 +10,10 @@ from scipy.special import erfc, erfcx
 
 from lsbench.core import Array, Grid, Shape
 from lsbench.core.fluid_motion import Benchmark, History
-from lsbench.scenarios.evolved import within_walls
-from lsbench.scenarios.fluids.properties import Fluids
+from lsbench.scenarios.motions.evolved import within_walls
+from lsbench.scenarios.motions.fluids.properties import Fluids
 from lsbench.scenarios.shapes import Ball
-from lsbench.scenarios.wave import Wave
+from lsbench.scenarios.shapes.wave import Wave
 
 _END, _FIRST_PEAK = 3.0, 1.2
 """A bubble's figures are for a run to the first time. Its velocity first peaks before the second."""

@@ -7,8 +7,8 @@ import numpy as np
 from lsbench.core import Array, Grid
 from lsbench.kernels.fields.staggered import Staggered
 from lsbench.kernels.geometry.front import REACH, curvature_at, find_front
-from lsbench.scenarios.fluids.properties import Fluids
-from lsbench.scenarios.fluids.solver import Medium
+from lsbench.scenarios.motions.fluids.properties import Fluids
+from lsbench.scenarios.motions.fluids.solver import Medium
 
 VISCOUS_WIDTH = 1.15
 """How much wider the viscosity's step is than the density's. A jump in viscosity costs a first-order error, which

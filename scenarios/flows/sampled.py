@@ -1,4 +1,4 @@
-"""Flows and shapes given by values on a lattice, or by a function."""
+"""Flows given by values on a lattice, or by a function."""
 
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
@@ -11,9 +11,8 @@ from scipy.ndimage import spline_filter
 
 from lsbench.compiler.intrinsics import indices, matrix
 from lsbench.compiler.jit import inline
-from lsbench.core import Array, Flow, Grid, InputError, Shape
+from lsbench.core import Array, Flow, Grid, InputError
 from lsbench.core.grid import extrapolated, strides_of
-from lsbench.kernels.fields.interpolation import lagrange
 from lsbench.kernels.fields.level_sets import plain_array
 from lsbench.kernels.tracing.tracer import BLOCK, CompiledFlow
 
@@ -188,14 +187,3 @@ class FunctionFlow(Flow):
         if not np.isfinite(u).all():
             raise InputError(f"the velocity function gives NaN or infinite values at t = {t:g}")
         return np.asarray(u, dtype=float)
-
-
-class SampledShape(Shape):
-    """A level set given at a grid's nodes, read by 6-point Lagrange interpolation."""
-
-    def __init__(self, grid: Grid, phi: Array) -> None:
-        self.length, self._wide = 100 * grid.cell_size, grid.padded(_GHOSTS)
-        self._values = extrapolated(phi, _GHOSTS).reshape(1, -1)
-
-    def phi(self, points: Array) -> Array:
-        return lagrange(self._wide, self._values, points, 6)[0]

@@ -8,7 +8,7 @@ import numpy as np
 from lsbench.core import Array, Grid
 from lsbench.core.grid import dilate
 from lsbench.kernels.fields.interpolation import lagrange
-from lsbench.scenarios.sampled import SampledShape
+from lsbench.scenarios.shapes.sampled import SampledShape
 
 _RESOLVED = 0.5
 """The most that fourth differences may be of first ones. A wave of 8 cells has that, and a jump has 3."""

@@ -10,8 +10,8 @@ from lsbench.core import Array, Grid, RunError
 from lsbench.kernels.fields.staggered import Staggered
 from lsbench.kernels.solvers.krylov import Convergence, norm
 from lsbench.kernels.solvers.multigrid import Poisson
-from lsbench.scenarios.fluids.transport import transported
-from lsbench.scenarios.fluids.viscosity import Viscosity
+from lsbench.scenarios.motions.fluids.transport import transported
+from lsbench.scenarios.motions.fluids.viscosity import Viscosity
 
 IMPLICIT = 0.75
 """The new velocity's share in the viscous stress. At Crank and Nicolson's 1/2, the stiffest modes would ring."""

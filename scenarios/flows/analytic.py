@@ -13,7 +13,7 @@ from lsbench.compiler.jit import inline
 from lsbench.core import Array
 from lsbench.core.params import Positive, Vector
 from lsbench.kernels.tracing.tracer import BLOCK, CompiledFlow
-from lsbench.scenarios.trig import harmonics
+from lsbench.scenarios.flows.trig import harmonics
 
 PI = math.pi
 _COORDINATES = 3 * BLOCK

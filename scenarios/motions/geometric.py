@@ -13,10 +13,10 @@ from lsbench.core.motion import Sample, finite
 from lsbench.kernels.geometry.front import REACH, Front, advanced, curvature_at, find_front
 from lsbench.kernels.tracing.band_flow import BandFlow, added
 from lsbench.kernels.tracing.exact import ExactSolution
-from lsbench.scenarios.evolved import evolved, within_walls
 from lsbench.scenarios.flows import Rotation, Translation
-from lsbench.scenarios.formula import ScalarFormula
-from lsbench.scenarios.speeds import Rays, SampledSpeed, steep_means
+from lsbench.scenarios.flows.formula import ScalarFormula
+from lsbench.scenarios.motions.evolved import evolved, within_walls
+from lsbench.scenarios.motions.speeds import Rays, SampledSpeed, steep_means
 
 Speed = Callable[[Array, float], Array]
 """``(m,)`` speeds at ``(m, dim)`` points and a time."""

@@ -11,8 +11,8 @@ from numba import carray
 from lsbench.compiler.jit import inline
 from lsbench.core import Array, InputError
 from lsbench.kernels.tracing.tracer import BLOCK, CompiledFlow
-from lsbench.scenarios.expressions import MOST_CHARACTERS, Graph, Node, Op
-from lsbench.scenarios.trig import harmonics
+from lsbench.scenarios.flows.expressions import MOST_CHARACTERS, Graph, Node, Op
+from lsbench.scenarios.flows.trig import harmonics
 
 _WORDS = len(Node._fields)
 

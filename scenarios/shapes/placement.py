@@ -8,8 +8,8 @@ from lsbench.core import InputError, Shape
 from lsbench.core.grid import spell_point
 from lsbench.core.scenario import Box
 from lsbench.kernels.geometry.surface import Surface
-from lsbench.scenarios.enclosed import Enclosed
 from lsbench.scenarios.shapes import Union
+from lsbench.scenarios.shapes.enclosed import Enclosed
 
 OFFSET, RADIUS = 0.15, 0.28
 """In the box's shortest sides: a fitted shape sits this far above the middle, within this radius. So it stays

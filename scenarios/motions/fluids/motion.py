@@ -16,11 +16,11 @@ from lsbench.core.scenario import Box, check_box
 from lsbench.kernels.geometry.front import REACH
 from lsbench.kernels.tracing.exact import ExactSolution
 from lsbench.kernels.tracing.face_flow import FaceFlow
-from lsbench.scenarios.fluids import benchmarks
-from lsbench.scenarios.fluids.phases import medium_of
-from lsbench.scenarios.fluids.properties import TESTED_RATIO, Fluids
-from lsbench.scenarios.fluids.solver import Medium, NavierStokes, NotConverged
-from lsbench.scenarios.fluids.transport import crossing_rate
+from lsbench.scenarios.motions.fluids import benchmarks
+from lsbench.scenarios.motions.fluids.phases import medium_of
+from lsbench.scenarios.motions.fluids.properties import TESTED_RATIO, Fluids
+from lsbench.scenarios.motions.fluids.solver import Medium, NavierStokes, NotConverged
+from lsbench.scenarios.motions.fluids.transport import crossing_rate
 
 COURANT = 0.7
 """The most cells that the flow crosses in a step, summed over the axes."""

@@ -7,9 +7,9 @@ import numpy as np
 from scipy.integrate import solve_ivp
 
 from lsbench.core import Array, Grid, Shape
-from lsbench.scenarios.enclosed import Enclosed
-from lsbench.scenarios.oval import Oval
 from lsbench.scenarios.shapes import Ball, Capsule, Cuboid, Difference, Intersection, Union
+from lsbench.scenarios.shapes.enclosed import Enclosed
+from lsbench.scenarios.shapes.oval import Oval
 
 
 class _Offset(Shape):

@@ -1,0 +1,1 @@
+"""Velocities that depend on the interface: geometric laws, and two fluids."""
