@@ -25,7 +25,7 @@ from lsbench.engine.wall_sides import without_wall_sides
 from lsbench.kernels.fields.level_sets import Inside, announce, plain_array, read_level_set
 from lsbench.kernels.geometry.curvature import Geometry, geometry_of
 from lsbench.kernels.geometry.front import Front, extended, find_front
-from lsbench.methods.clsvof import CLSVOF
+from lsbench.methods.conservative.clsvof import CLSVOF
 from lsbench.methods.redistance.auto import suited_scheme
 from lsbench.metrics.body import extent
 from lsbench.metrics.lattice import Lattice

@@ -1,1 +1,1 @@
-"""Level-set methods. Each has a YAML file in ``conf/method``."""
+"""Level-set methods, by family. Each has a YAML file in ``conf/method``."""

@@ -1,28 +1,12 @@
-"""Methods whose whole state is on the grid: a scheme applied to phi, or to a reference map."""
+"""The base of the methods whose whole state is on the grid."""
 
 from abc import abstractmethod
 from collections.abc import Callable
-from typing import Literal
 
 import numpy as np
 
-from lsbench.core import Array, Flow, Grid, Method, Shape
+from lsbench.core import Array, Grid, Method, Shape
 from lsbench.core.grid import batches
-from lsbench.kernels.fields.screening import mapped_signs, steepest
-from lsbench.methods.hermite import HERMITE
-from lsbench.methods.quadratic import LimitedQuadratic
-from lsbench.methods.schemes import Interpolant, Lagrange, Rule, maccormack, semi_lagrangian
-
-InterpolantName = Literal["linear", "quadratic", "cubic", "hermite"]
-RuleName = Literal["semi_lagrangian", "maccormack"]
-
-INTERPOLANTS: dict[str, Interpolant] = {
-    "linear": Lagrange(2),
-    "quadratic": LimitedQuadratic(),
-    "cubic": Lagrange(4),
-    "hermite": HERMITE,
-}
-RULES: dict[str, Rule] = {"semi_lagrangian": semi_lagrangian, "maccormack": maccormack}
 
 
 class GridMethod(Method):
@@ -44,85 +28,3 @@ class GridMethod(Method):
     def node_gradient(self) -> Array | None:
         """The gradient ``(size, dim)`` at the nodes, if the method carries one."""
         return None
-
-
-class _Scheme(GridMethod):
-    def __init__(self, interpolant: InterpolantName = "linear", rule: RuleName = "semi_lagrangian") -> None:
-        self.interpolant, self.rule = INTERPOLANTS[interpolant], RULES[rule]
-        self.order = float(self.interpolant.order)
-        self.state = np.empty(0)
-
-    def step(self, flow: Flow, t: float, dt: float) -> None:
-        self.state = self.rule(self.interpolant, self.grid, self.state, flow, t, dt)
-
-    def reader(self) -> Interpolant:
-        """The interpolant that samples the state. In 3D the paper reads BFECC by 3-point Lagrange."""
-        linear_maccormack = self.rule is maccormack and self.interpolant.order == 2
-        return Lagrange(3) if linear_maccormack and self.grid.dim == 3 else self.interpolant
-
-    def _memory(self, grid: Grid, channels: int) -> float:
-        """The nodes and their origins, and the old and new state with the work between them."""
-        dim = grid.dim
-        work = channels * (2 * 2**dim + 1 + dim) + dim**2 if self.interpolant is HERMITE else 2 * channels
-        return 8.0 * grid.size * (2 + 2 * dim + work * (2 if self.rule is maccormack else 1))
-
-
-class Direct(_Scheme):
-    """The scheme moves phi itself."""
-
-    def reset(self, phi: Array, gradient: Callable[[], Array]) -> None:
-        self.state = self.interpolant.store(self.grid, phi[None], lambda: gradient().T[None])
-
-    def sample(self, points: Array) -> Array:
-        return self.reader().sample(self.grid, self.state, points)[0]
-
-    def node_gradient(self) -> Array | None:
-        if self.interpolant is not HERMITE:
-            return None
-        return HERMITE.sample_with_gradient(self.grid, self.state, self.grid.nodes)[1][0].T
-
-    def signs(self) -> Array:
-        return self.reader().signs(self.grid, self.state)
-
-    def memory(self, grid: Grid, interface_cells: float) -> float:
-        return self._memory(grid, 1)
-
-
-class ReferenceMap(_Scheme):
-    """The scheme moves the backward map, and phi is read through it from the initial field's grid samples.
-
-    As behind the paper's tables, the samples are read by Hermite interpolation in 2D and by the scheme's own in 3D.
-    """
-
-    def reset(self, phi: Array, gradient: Callable[[], Array]) -> None:
-        self._initial_reader = HERMITE if self.grid.dim == 2 else self.reader()
-        self.initial = self._initial_reader.store(self.grid, phi[None], lambda: gradient().T[None])
-        self._slope = steepest(self.grid, phi)
-        eye = np.eye(self.grid.dim)[..., None]
-        self.state = self.interpolant.store(self.grid, self.grid.nodes.T, lambda: np.repeat(eye, len(phi), axis=2))
-
-    def _origins(self, points: Array) -> Array:
-        return self.reader().sample(self.grid, self.state, points).T
-
-    def _initial_phi(self, points: Array) -> Array:
-        return self._initial_reader.sample(self.grid, self.initial, points)[0]
-
-    def sample(self, points: Array) -> Array:
-        return self._initial_phi(self._origins(points))
-
-    def signs(self) -> Array:
-        # Twice the slope, since an under-resolved map wiggles within a cell. `Screen.at` would cost all that it saves.
-        return np.asarray(mapped_signs(self.grid, self._origins, self._initial_phi, 2 * self._slope))
-
-    def node_gradient(self) -> Array | None:
-        if self.interpolant is not HERMITE:
-            return None
-        origins, jacobian = HERMITE.sample_with_gradient(self.grid, self.state, self.grid.nodes)
-        gradient = HERMITE.sample_with_gradient(self.grid, self.initial, origins.T)[1][0]
-        return np.einsum("im,ijm->jm", gradient, jacobian).T
-
-    def is_finite(self) -> bool:
-        return bool(np.isfinite(self.state).all())
-
-    def memory(self, grid: Grid, interface_cells: float) -> float:
-        return self._memory(grid, grid.dim) + 8.0 * grid.size * 2**grid.dim

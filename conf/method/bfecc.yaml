@@ -1,4 +1,4 @@
-_target_: lsbench.methods.grid_method.Direct
+_target_: lsbench.methods.semi_lagrangian.method.Direct
 description: Back and forth error compensation, in its MacCormack form
 interpolant: linear
 rule: maccormack

@@ -1,4 +1,4 @@
-_target_: lsbench.methods.grid_method.ReferenceMap
+_target_: lsbench.methods.semi_lagrangian.method.ReferenceMap
 description: GARM-LS, a reference map moved by gals
 interpolant: hermite
 rule: semi_lagrangian

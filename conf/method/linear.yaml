@@ -1,4 +1,4 @@
-_target_: lsbench.methods.grid_method.Direct
+_target_: lsbench.methods.semi_lagrangian.method.Direct
 description: Semi-Lagrangian with multilinear interpolation
 interpolant: linear
 rule: semi_lagrangian

@@ -1,4 +1,4 @@
-_target_: lsbench.methods.nbflip.NBFLIP
+_target_: lsbench.methods.marker_particles.nbflip.NBFLIP
 description: The surface tracking of narrow band FLIP
 particles_per_axis: 4
 surface: spheres       # or averaged, Zhu and Bridson's

@@ -1,3 +1,3 @@
-_target_: lsbench.methods.pls.PLS
+_target_: lsbench.methods.marker_particles.pls.PLS
 description: Particle level set
 particles_per_axis: 4

@@ -1,4 +1,4 @@
-_target_: lsbench.methods.pls_enright.EnrightPLS
+_target_: lsbench.methods.marker_particles.pls_enright.EnrightPLS
 description: Particle level set with WENO5, attraction and reseeding
 particles_per_axis: 4
 reseed_every: 20  # steps; null never reseeds

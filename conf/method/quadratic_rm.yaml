@@ -1,4 +1,4 @@
-_target_: lsbench.methods.grid_method.ReferenceMap
+_target_: lsbench.methods.semi_lagrangian.method.ReferenceMap
 description: A reference map moved by quadratic
 interpolant: quadratic
 rule: semi_lagrangian

@@ -1,3 +1,3 @@
-_target_: lsbench.methods.weno5.WENO5
+_target_: lsbench.methods.eulerian.weno5.WENO5
 description: Hamilton-Jacobi WENO5 with TVD RK3, sub-stepped
 cfl: 0.9

@@ -94,6 +94,26 @@ MODULES: dict[str, str] = {
     "lsbench.scenarios.fluids.phases": "lsbench.scenarios.motions.fluids.phases",
     "lsbench.scenarios.fluids.motion": "lsbench.scenarios.motions.fluids.motion",
     "lsbench.scenarios.fluids.benchmarks": "lsbench.scenarios.motions.fluids.benchmarks",
+    "lsbench.methods.schemes": "lsbench.methods.semi_lagrangian.interpolants",
+    "lsbench.methods.hermite": "lsbench.methods.semi_lagrangian.hermite",
+    "lsbench.methods.quadratic": "lsbench.methods.semi_lagrangian.quadratic",
+    "lsbench.methods.charmap": "lsbench.methods.maps.charmap",
+    "lsbench.methods.walls": "lsbench.methods.maps.solid_walls",
+    "lsbench.methods.weno5": "lsbench.methods.eulerian.weno5",
+    "lsbench.methods.weno": "lsbench.methods.eulerian.upwind",
+    "lsbench.methods.substeps": "lsbench.methods.eulerian.substeps",
+    "lsbench.methods.cls": "lsbench.methods.conservative.cls",
+    "lsbench.methods.clsvof.planes": "lsbench.methods.conservative.clsvof.planes",
+    "lsbench.methods.clsvof": "lsbench.methods.conservative.clsvof",
+    "lsbench.methods.clsvof.method": "lsbench.methods.conservative.clsvof.method",
+    "lsbench.methods.clsvof.state": "lsbench.methods.conservative.clsvof.state",
+    "lsbench.methods.clsvof.heights": "lsbench.methods.conservative.clsvof.heights",
+    "lsbench.methods.clsvof.sweeps": "lsbench.methods.conservative.clsvof.sweeps",
+    "lsbench.methods.clsvof.coupling": "lsbench.methods.conservative.clsvof.coupling",
+    "lsbench.methods.markers": "lsbench.methods.marker_particles.markers",
+    "lsbench.methods.pls": "lsbench.methods.marker_particles.pls",
+    "lsbench.methods.pls_enright": "lsbench.methods.marker_particles.pls_enright",
+    "lsbench.methods.nbflip": "lsbench.methods.marker_particles.nbflip",
 }
 """Old module, new module. Both paths give the same object."""
 
@@ -103,6 +123,11 @@ EMPTIED = ("lsbench.scenarios.readers",)
 NAMES: dict[str, dict[str, str]] = {
     "lsbench.config.job": {"Setup": "lsbench.engine.setup:Setup"},
     "lsbench.engine.resources": {"Stopwatch": "lsbench.engine.stopwatch:Stopwatch"},
+    "lsbench.methods.eulerian.upwind": {"weno5": "lsbench.methods.eulerian.upwind:upwind_derivative"},
+    "lsbench.methods.grid_method": {
+        name: f"lsbench.methods.semi_lagrangian.method:{name}"
+        for name in ("Direct", "ReferenceMap", "InterpolantName", "RuleName", "INTERPOLANTS", "RULES")
+    },
     "lsbench.methods.pfmls.method": {"DEFAULT_RADIUS": "lsbench.methods.pfmls.background:DEFAULT_RADIUS"},
     "lsbench.readers.fields.arrays": {
         "SUFFIXES": "lsbench.readers.shapes:ARRAYS",

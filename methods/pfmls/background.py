@@ -11,7 +11,7 @@ from lsbench.kernels.fields.interpolation import lagrange
 from lsbench.kernels.fields.screening import linear_signs
 from lsbench.kernels.geometry.cells import CellList
 from lsbench.kernels.tracing.advection import pull_back
-from lsbench.methods.charmap import CharacteristicMap
+from lsbench.methods.maps.charmap import CharacteristicMap
 from lsbench.methods.pfmls.cubic_fit import cubic_term
 from lsbench.methods.pfmls.disputes import disputed
 from lsbench.methods.pfmls.imprint import imprint

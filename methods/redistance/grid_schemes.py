@@ -14,8 +14,8 @@ from lsbench.core.redistancer import Redistancer
 from lsbench.kernels.geometry.projection import project
 from lsbench.kernels.geometry.sweeping import sweep_distances
 from lsbench.methods.grid_method import GridMethod
-from lsbench.methods.hermite import HERMITE, difference_gradient
 from lsbench.methods.redistance.fast_marching import fast_march
+from lsbench.methods.semi_lagrangian.hermite import HERMITE, difference_gradient
 
 _NEGLIGIBLE, _MOST_DOUBT, _MOST_AT_A_KINK = 0.01, 0.1, 0.5
 """In cells: an interpolant's error that is not worth guarding against, and the most that each guard may leave."""

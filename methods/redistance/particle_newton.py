@@ -18,7 +18,6 @@ from lsbench.core.params import Count, Positive
 from lsbench.core.redistancer import Redistancer
 from lsbench.kernels.geometry.cells import crowds, sort_into_cells
 from lsbench.kernels.geometry.projection import Projection, project
-from lsbench.methods.hermite import HERMITE, difference_gradient
 from lsbench.methods.pfmls import PFMLS
 from lsbench.methods.pfmls.one_sided import reconstruct_one_sided
 from lsbench.methods.pfmls.particles import Particles
@@ -27,6 +26,7 @@ from lsbench.methods.redistance.fast_marching import fast_march
 from lsbench.methods.redistance.relaxation import relax
 from lsbench.methods.redistance.swallowing import reseed_from_nodes, smooth_cells
 from lsbench.methods.seeding import sites
+from lsbench.methods.semi_lagrangian.hermite import HERMITE, difference_gradient
 
 BLEND_WITHIN, GRID_ABOVE, PARTICLE_BELOW = 0.25, 0.9, 0.7
 """Within this many cells of the interface, the gradients' cosine decides between grid and particle values."""

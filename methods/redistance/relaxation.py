@@ -7,7 +7,7 @@ from lsbench.compiler.jit import threaded
 from lsbench.core import Array, Grid
 from lsbench.core.grid import Frame
 from lsbench.kernels.fields.interpolation import offset
-from lsbench.methods.weno import weno5
+from lsbench.methods.eulerian.upwind import upwind_derivative
 
 
 @threaded(grain=1024)
@@ -21,7 +21,14 @@ def _slope(lo: int, hi: int, frame: Frame, phi: Array, nodes: Array, signs: Arra
             for k in range(6):
                 ahead, behind = line + offset(frame, a, index + k - 2), line + offset(frame, a, index + k - 3)
                 d[k] = np.sign(signs[p]) * (phi[ahead] - phi[behind]) / frame.h
-            squared += max(weno5(d[0], d[1], d[2], d[3], d[4]), -weno5(d[5], d[4], d[3], d[2], d[1]), 0.0) ** 2
+            squared += (
+                max(
+                    upwind_derivative(d[0], d[1], d[2], d[3], d[4]),
+                    -upwind_derivative(d[5], d[4], d[3], d[2], d[1]),
+                    0.0,
+                )
+                ** 2
+            )
         slopes[p] = np.sqrt(squared)
 
 

@@ -14,11 +14,11 @@ from lsbench.core import Array, Grid, Jet
 from lsbench.core.grid import corner_views, unit_vectors
 from lsbench.kernels.geometry.front import REACH, Front, find_front
 from lsbench.kernels.geometry.projection import Projection, project
-from lsbench.methods.hermite import HERMITE, difference_gradient
 from lsbench.methods.pfmls import PFMLS
 from lsbench.methods.pfmls.one_sided import reconstruct_one_sided
 from lsbench.methods.pfmls.particles import Particles
 from lsbench.methods.seeding import sites
+from lsbench.methods.semi_lagrangian.hermite import HERMITE, difference_gradient
 
 _SAME_PLACE = 0.5
 """In cells. Where the particles' interface is farther than this from the nodes', it is a film's."""

@@ -98,7 +98,7 @@ def test_what_is_a_sweep(mine, words, count):
     for name in ("a.csv", "b.csv"):
         Path(name).write_text("x,y,u,v\n" + "".join(f"{x},{y},1,0\n" for x in range(3) for y in range(3)))
     Path("more/method").mkdir(parents=True)
-    Path("more/method/other.yaml").write_text("_target_: lsbench.methods.grid_method.Direct\n")
+    Path("more/method/other.yaml").write_text("_target_: lsbench.methods.semi_lagrangian.method.Direct\n")
     assert f"{count} runs: 0 already done" in mine(f"{words} dry_run=true")
 
 

@@ -14,7 +14,7 @@ import trimesh
 from PIL import Image
 
 import lsbench
-from lsbench.methods.grid_method import Direct
+from lsbench.methods.semi_lagrangian.method import Direct
 
 SMALL = "scenario=leveque resolution=24 steps=6"
 CONTRACT = (

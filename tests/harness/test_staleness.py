@@ -19,7 +19,7 @@ import pytest
 import lsbench
 from lsbench.config.imports import imported_files
 from lsbench.engine import resources
-from lsbench.methods.grid_method import Direct
+from lsbench.methods.semi_lagrangian.method import Direct
 from lsbench.storage.store import Store
 from lsbench.system import locks, sources
 
@@ -91,7 +91,7 @@ def test_only_code_that_a_run_used_makes_it_stale(cli, edit):
     for module, stale in {
         "readers.meshes.mesh": set(),
         "methods.pfmls.method": set(),
-        "methods.markers": {"pls"},
+        "methods.marker_particles.markers": {"pls"},
         "readers.text.rows": {"cubic"},
         "readers.fields.archives": {"a"},
         "metrics.marching": {"linear", "pls", "cubic", "a"},

@@ -12,10 +12,10 @@ from lsbench.compiler.jit import kernel
 from lsbench.compiler.threads import set_thread_count, thread_count
 from lsbench.core import Grid, RunError, Shape
 from lsbench.kernels.geometry.front import curvature_at, find_front
-from lsbench.methods.cls import CLS
-from lsbench.methods.clsvof import CLSVOF
-from lsbench.methods.clsvof.planes import fraction, offset_for
-from lsbench.methods.pls_enright import EnrightPLS
+from lsbench.methods.conservative.cls import CLS
+from lsbench.methods.conservative.clsvof import CLSVOF
+from lsbench.methods.conservative.clsvof.planes import fraction, offset_for
+from lsbench.methods.marker_particles.pls_enright import EnrightPLS
 from lsbench.metrics.published import ISOADVECTOR
 from lsbench.scenarios.flows import Enright, Translation, Vortex
 from lsbench.scenarios.flows.sampled import FunctionFlow

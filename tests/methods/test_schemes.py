@@ -7,10 +7,10 @@ import pytest
 
 import lsbench
 from lsbench.core import Grid, Scenario, Shape
-from lsbench.methods.hermite import HERMITE, difference_gradient
-from lsbench.methods.nbflip import NBFLIP
-from lsbench.methods.quadratic import LimitedQuadratic
-from lsbench.methods.weno5 import WENO5
+from lsbench.methods.eulerian.weno5 import WENO5
+from lsbench.methods.marker_particles.nbflip import NBFLIP
+from lsbench.methods.semi_lagrangian.hermite import HERMITE, difference_gradient
+from lsbench.methods.semi_lagrangian.quadratic import LimitedQuadratic
 from lsbench.metrics.convergence import fit_order
 from lsbench.metrics.lattice import Lattice
 from lsbench.metrics.region import find_region

@@ -13,7 +13,7 @@ from lsbench.kernels.fields.interpolation import lagrange
 from lsbench.kernels.fields.screening import Screen, mapped_signs, steepest
 from lsbench.kernels.tracing.advection import pull_back
 from lsbench.methods.grid_method import GridMethod
-from lsbench.methods.walls import SolidWalls
+from lsbench.methods.maps.solid_walls import SolidWalls
 
 WIDTH = 6
 """Nodes an axis of the maps' Lagrange interpolation."""

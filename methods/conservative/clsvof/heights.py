@@ -8,7 +8,7 @@ import numpy as np
 
 from lsbench.compiler.intrinsics import signed
 from lsbench.compiler.jit import inline
-from lsbench.methods.clsvof.state import TRACE, State
+from lsbench.methods.conservative.clsvof.state import TRACE, State
 
 _LONGEST = 7
 """In cells, from the node to either end of a column."""

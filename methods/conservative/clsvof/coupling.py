@@ -6,8 +6,8 @@ from lsbench.compiler.intrinsics import add_scaled, prefer_wide_vectors, signed,
 from lsbench.compiler.jit import inline, kernel, threaded
 from lsbench.compiler.threads import thread_count
 from lsbench.core import Array
-from lsbench.methods.clsvof.planes import offset_for
-from lsbench.methods.clsvof.state import FAR, OUTSIDE, REACH, TRACE, State
+from lsbench.methods.conservative.clsvof.planes import offset_for
+from lsbench.methods.conservative.clsvof.state import FAR, OUTSIDE, REACH, TRACE, State
 
 _LANES, _OFFSETS = (0,) * 8, np.arange(-3.0, 5.0)
 _IN_REACH = 1.0 * (np.abs(_OFFSETS) <= REACH)

@@ -4,7 +4,7 @@ import numpy as np
 
 from lsbench.compiler.jit import threaded
 from lsbench.core import Array, Flow, Grid, Shape
-from lsbench.methods.markers import MarkerMethod, unite_spheres
+from lsbench.methods.marker_particles.markers import MarkerMethod, unite_spheres
 from lsbench.methods.seeding import scatter
 
 BAND, SMALLEST, LARGEST = 3.0, 0.1, 0.5

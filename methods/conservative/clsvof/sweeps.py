@@ -11,9 +11,9 @@ import numpy as np
 
 from lsbench.compiler.jit import inline, kernel, threaded
 from lsbench.core import Array
-from lsbench.methods.clsvof.coupling import GRAIN, is_mixed, neighbour, place_planes
-from lsbench.methods.clsvof.planes import fraction
-from lsbench.methods.clsvof.state import State
+from lsbench.methods.conservative.clsvof.coupling import GRAIN, is_mixed, neighbour, place_planes
+from lsbench.methods.conservative.clsvof.planes import fraction
+from lsbench.methods.conservative.clsvof.state import State
 
 DRY, WET = 1, 2
 

@@ -19,7 +19,7 @@ from lsbench.core.grid import Frame, columns, dilate
 from lsbench.kernels.fields.screening import stencil_signs
 from lsbench.kernels.tracing import tracer
 from lsbench.kernels.tracing.advection import trace_nodes
-from lsbench.methods.schemes import Interpolant
+from lsbench.methods.semi_lagrangian.interpolants import Interpolant
 
 _RUN = tracer.BLOCK
 

@@ -8,7 +8,7 @@ from lsbench.core import Array, Grid
 from lsbench.core.grid import Frame, columns
 from lsbench.kernels.fields.interpolation import locate, offset
 from lsbench.kernels.fields.screening import stencil_signs
-from lsbench.methods.schemes import Interpolant
+from lsbench.methods.semi_lagrangian.interpolants import Interpolant
 
 
 @threaded(grain=2048)

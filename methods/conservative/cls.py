@@ -18,8 +18,8 @@ from lsbench.core.grid import mesh
 from lsbench.kernels.fields.interpolation import lagrange
 from lsbench.kernels.fields.screening import stencil_signs
 from lsbench.kernels.fields.staggered import Staggered
+from lsbench.methods.eulerian.substeps import divergence_share, parts_needed
 from lsbench.methods.redistance.fast_marching import fast_march
-from lsbench.methods.substeps import divergence_share, parts_needed
 
 Steps = tuple[int, ...]
 

@@ -13,11 +13,11 @@ from lsbench.compiler.jit import kernel, threaded
 from lsbench.core import Array, Flow, Grid, Method, Shape
 from lsbench.core.grid import Frame, columns, wall_points, walls_of
 from lsbench.kernels.fields.staggered import Staggered
-from lsbench.methods.clsvof.coupling import is_mixed, rebuild, truncate
-from lsbench.methods.clsvof.heights import node_distance
-from lsbench.methods.clsvof.state import FAR, OUTSIDE, REACH, TRACE, State, initial_fractions
-from lsbench.methods.clsvof.sweeps import Faces, balance, enter, sweep
-from lsbench.methods.substeps import PROBES, divergence_share, parts_needed
+from lsbench.methods.conservative.clsvof.coupling import is_mixed, rebuild, truncate
+from lsbench.methods.conservative.clsvof.heights import node_distance
+from lsbench.methods.conservative.clsvof.state import FAR, OUTSIDE, REACH, TRACE, State, initial_fractions
+from lsbench.methods.conservative.clsvof.sweeps import Faces, balance, enter, sweep
+from lsbench.methods.eulerian.substeps import PROBES, divergence_share, parts_needed
 
 _QUADRATURE = 0.05
 """The share of the gross flow through the interface up to which its net flow may be an error of the face values."""

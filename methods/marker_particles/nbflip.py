@@ -12,7 +12,7 @@ from lsbench.compiler.jit import threaded
 from lsbench.core import Array, Flow, Grid, Shape
 from lsbench.core.grid import columns, dilate
 from lsbench.kernels.geometry.cells import SPLIT, CellList, neighbours, sort_into_cells, take_columns
-from lsbench.methods.markers import MarkerMethod, unite_spheres
+from lsbench.methods.marker_particles.markers import MarkerMethod, unite_spheres
 from lsbench.methods.seeding import scatter
 
 DEPTH = 3.0

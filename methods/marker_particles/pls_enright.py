@@ -9,10 +9,10 @@ from lsbench.core import Array, Flow, Grid, Shape
 from lsbench.core.grid import dilate, unit_vectors
 from lsbench.core.params import Count
 from lsbench.kernels.fields.jets import lagrange_jet
-from lsbench.methods.pls import BAND, PLS, SMALLEST
+from lsbench.methods.eulerian.weno5 import WENO5
+from lsbench.methods.marker_particles.pls import BAND, PLS, SMALLEST
 from lsbench.methods.redistance.relaxation import relax
 from lsbench.methods.seeding import scatter
-from lsbench.methods.weno5 import WENO5
 
 _ATTRACTIONS = 15
 """A particle that is not in its band after this many moves is dropped."""

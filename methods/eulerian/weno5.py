@@ -12,10 +12,10 @@ from lsbench.compiler.jit import inline, kernel, threaded
 from lsbench.core import Array, Flow, Grid
 from lsbench.core.grid import Frame, columns
 from lsbench.kernels.fields.interpolation import offset
+from lsbench.methods.eulerian.substeps import parts_needed
+from lsbench.methods.eulerian.upwind import upwind_derivative
 from lsbench.methods.grid_method import GridMethod
-from lsbench.methods.schemes import Lagrange
-from lsbench.methods.substeps import parts_needed
-from lsbench.methods.weno import weno5
+from lsbench.methods.semi_lagrangian.interpolants import Lagrange
 
 _READER = Lagrange(6)
 
@@ -27,7 +27,7 @@ def _add_transport(rate: Array, u: Array, f: tuple[Array, ...]) -> None:
         d0, d1, d2 = f[1][i] - f[0][i], f[2][i] - f[1][i], f[3][i] - f[2][i]
         d3, d4, d5 = f[4][i] - f[3][i], f[5][i] - f[4][i], f[6][i] - f[5][i]
         up = u[i] > 0.0
-        rate[i] += u[i] * weno5(
+        rate[i] += u[i] * upwind_derivative(
             d0 if up else d5, d1 if up else d4, d2 if up else d3, d3 if up else d2, d4 if up else d1
         )
 

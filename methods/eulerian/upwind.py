@@ -4,7 +4,7 @@ from lsbench.compiler.jit import inline
 
 
 @inline
-def weno5(v1: float, v2: float, v3: float, v4: float, v5: float) -> float:
+def upwind_derivative(v1: float, v2: float, v3: float, v4: float, v5: float) -> float:
     """The upwind derivative from five successive differences, listed from the upwind side."""
     s1 = 13 / 12 * (v1 - 2 * v2 + v3) ** 2 + (v1 - 4 * v2 + 3 * v3) ** 2 / 4
     s2 = 13 / 12 * (v2 - 2 * v3 + v4) ** 2 + (v2 - v4) ** 2 / 4

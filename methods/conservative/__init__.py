@@ -1,0 +1,1 @@
+"""Methods that move the volume by fluxes, and so keep it."""

@@ -1,0 +1,1 @@
+"""Upwind differences with Runge-Kutta steps."""

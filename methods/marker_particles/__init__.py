@@ -1,0 +1,1 @@
+"""A grid level set that marker particles correct."""

@@ -1,0 +1,1 @@
+"""Semi-Lagrangian schemes, on phi or on a reference map."""
