@@ -23,11 +23,11 @@ from lsbench.api import make_job
 from lsbench.config.catalog import options
 from lsbench.engine.runner import execute
 from lsbench.engine.setup import Setup
-from lsbench.report.galleries import gallery
 from lsbench.report.groups import Group, in_order
 from lsbench.report.leaderboard import Leaderboard
-from lsbench.report.pictures import draw_interface, upward_axis
-from lsbench.report.style import BLUE, save, styled
+from lsbench.report.plots.galleries import gallery
+from lsbench.report.plots.pictures import draw_interface, upward_axis
+from lsbench.report.plots.style import BLUE, save, styled
 from lsbench.storage.store import Store, StoredRun
 
 DOCS = Path(__file__).parents[1] / "docs"

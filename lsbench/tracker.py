@@ -18,10 +18,10 @@ from lsbench.core.errors import unknown
 from lsbench.core.grid import as_points
 from lsbench.core.method import CAME_BACK
 from lsbench.engine.array_start import shape_from
-from lsbench.engine.inlets import CUT_DEPTH, Inflow, Inlets, Masked
-from lsbench.engine.schemes import build_redistancer, chosen_scheme
+from lsbench.engine.boundaries.inlets import CUT_DEPTH, Inflow, Inlets, Masked
+from lsbench.engine.boundaries.wall_sides import without_wall_sides
+from lsbench.engine.redistancing import build_redistancer, chosen_scheme
 from lsbench.engine.stepping import Stepper
-from lsbench.engine.wall_sides import without_wall_sides
 from lsbench.kernels.fields.level_sets import Inside, announce, plain_array, read_level_set
 from lsbench.kernels.geometry.curvature import Geometry, geometry_of
 from lsbench.kernels.geometry.front import Front, extended, find_front

@@ -14,7 +14,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from lsbench.engine.clusters import FILE_DELAY
+from lsbench.launching.clusters import FILE_DELAY
 
 SMALL = "scenario=leveque resolution=8 steps=1 save.pictures=false"
 ON_SLURM = "hydra/launcher=submitit_slurm hydra.launcher.mem_gb=1"

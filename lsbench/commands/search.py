@@ -16,9 +16,9 @@ from lsbench.config.launchers import Launcher
 from lsbench.config.overrides import is_swept, key_of, literal
 from lsbench.config.plan import read_block
 from lsbench.core import InputError, RunError
-from lsbench.engine.lanes import Lane, reserving_memory
 from lsbench.engine.produce import finished
 from lsbench.engine.setup import Setup
+from lsbench.launching.lanes import Lane, reserving_memory
 from lsbench.storage.files import writable_folder
 from lsbench.storage.store import Store
 

@@ -15,10 +15,10 @@ from lsbench.config.launchers import Launcher
 from lsbench.console import print_table, say, warn
 from lsbench.core import InputError, RunError
 from lsbench.core.errors import describe
-from lsbench.engine.clusters import run_tasks, wait_until_visible
-from lsbench.engine.lanes import Lane, batched, fitting_in_memory, side_by_side
 from lsbench.engine.produce import finished, record_failure
 from lsbench.engine.setup import Setup
+from lsbench.launching.clusters import run_tasks, wait_until_visible
+from lsbench.launching.lanes import Lane, batched, fitting_in_memory, side_by_side
 from lsbench.storage.files import writable_folder
 from lsbench.storage.store import FAILED, Store
 

@@ -1,1 +1,1 @@
-"""Computing a run: its clock, time loop, measuring, limits and worker process."""
+"""Computing a run: its clock, time loop, measuring and limits."""

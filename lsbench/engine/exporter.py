@@ -47,7 +47,7 @@ class Exporter:
             write_fields(self.folder / f"flow_{step}.vti", fields, grid)
 
     def _add_frame(self, step: int, meter: Meter) -> None:
-        from lsbench.report.pictures import animation_frame, upward_axis
+        from lsbench.report.plots.pictures import animation_frame, upward_axis
 
         surface, grid = meter.interface(self.setup.method), self.setup.grid
         title = f"{self.setup.settings.method['name']}, t = {self.setup.schedule.time(step):.2f}"

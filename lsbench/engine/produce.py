@@ -53,7 +53,7 @@ def publish(outcome: Outcome, staged: Path, store: Store, shared: bool = False) 
         curves = {step: (shot.vertices, shot.elements) for step, shot in outcome.snapshots.items()}
         write_snapshots(staged, curves, 1e-4 * float(np.ptp(record.box, axis=0).max()))
     if "pictures" in record.saved:
-        from lsbench.report.pictures import draw_run
+        from lsbench.report.plots.pictures import draw_run
 
         draw_run(StoredRun(staged, record))
     return store.publish(staged, record)

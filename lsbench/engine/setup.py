@@ -11,9 +11,9 @@ from lsbench.config.plugins import late_files
 from lsbench.config.schema import GROUPS, OF_THE_SWEEP
 from lsbench.core import Grid, InputError, Method, Scenario
 from lsbench.core.fluid_motion import FluidMotion
+from lsbench.engine.boundaries.wall_sides import open_at_walls
+from lsbench.engine.redistancing import build_redistancer, chosen_scheme
 from lsbench.engine.schedule import Schedule
-from lsbench.engine.schemes import build_redistancer, chosen_scheme
-from lsbench.engine.wall_sides import open_at_walls
 from lsbench.system.sources import DRIVERS, digest, used_code
 
 _NOT_IN_IDENTITY = {*OF_THE_SWEEP, "timeout", "save"}

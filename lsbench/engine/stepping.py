@@ -8,7 +8,7 @@ from lsbench.core import Flow, Grid, Method, Motion, RunError
 from lsbench.core.grid import lengths
 from lsbench.core.method import CAME_BACK
 from lsbench.core.redistancer import Redistancer
-from lsbench.engine.excursions import Excursions
+from lsbench.engine.boundaries.excursions import Excursions
 from lsbench.engine.stopwatch import Stopwatch
 
 MOST_SUBSTEPS = 100_000

@@ -16,13 +16,14 @@ import jinja2
 from matplotlib.figure import Figure
 
 import lsbench
-from lsbench.report import figures, galleries, tables
+from lsbench.report import tables
 from lsbench.report.fluids import two_phase_table
 from lsbench.report.groups import Group, in_order, problems
 from lsbench.report.leaderboard import Leaderboard
-from lsbench.report.standings import standings
-from lsbench.report.style import save, styled
-from lsbench.report.table import Table
+from lsbench.report.plots import figures, galleries
+from lsbench.report.plots.standings import standings
+from lsbench.report.plots.style import save, styled
+from lsbench.report.typesetting import Table
 from lsbench.storage.files import write_text
 from lsbench.storage.store import StoredRun
 from lsbench.system.sources import digest
@@ -159,7 +160,8 @@ def _page(chapters: list[Chapter], runs: Sequence[StoredRun], remarks: list[str]
 def build_report(root: Path, runs: Sequence[StoredRun], damaged: list[str], reuse: bool = False) -> list[str]:
     """Write the tables, figures and page, and return any warnings."""
     state = [[run.record.run_id, run.stale, (run.folder / "run.json").stat().st_mtime_ns] for run in runs]
-    key = hashlib.sha256(json.dumps([state, damaged, digest(Path(__file__).parent.glob("*.*"))]).encode()).hexdigest()
+    code = digest(file for kind in ("*.py", "*.jinja") for file in Path(__file__).parent.rglob(kind))
+    key = hashlib.sha256(json.dumps([state, damaged, code]).encode()).hexdigest()
     previous_key, previous = "", []
     with suppress(OSError, ValueError, TypeError):
         previous_key, previous = json.loads((root / _MANIFEST).read_text(encoding="utf-8"))

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 
 from lsbench.report.groups import Group, label
-from lsbench.report.table import Column, Row, Table
+from lsbench.report.typesetting import Column, Row, Table
 from lsbench.storage.record import is_contended
 from lsbench.storage.store import StoredRun
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lsbench.report.groups import group_by, problem_of
-from lsbench.report.table import CONTENDED, Column, Mark, Row, Table
+from lsbench.report.typesetting import CONTENDED, Column, Mark, Row, Table
 from lsbench.storage.record import Record, is_contended
 from lsbench.storage.store import StoredRun
 

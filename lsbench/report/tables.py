@@ -5,7 +5,7 @@ from typing import Any
 from lsbench.metrics import published
 from lsbench.metrics.convergence import fit_order
 from lsbench.report.groups import SECTIONS, Group, is_paper_setup, label, length, section, series_by_method
-from lsbench.report.table import Column, Row, Table
+from lsbench.report.typesetting import Column, Row, Table
 from lsbench.storage.record import Record, is_contended
 from lsbench.storage.store import StoredRun
 

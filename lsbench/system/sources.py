@@ -15,7 +15,17 @@ _IMPORT = re.compile(r"^([ \t]*)(?:from (lsbench[\w.]*) import (\([^)]*\)|.*)|im
 _MAPPED = ("methods", "scenarios", "metrics", "conf")
 _NUMERICAL = tuple(
     f"lsbench.{name}"
-    for name in ("core", "compiler", "kernels", "readers", "methods", "scenarios", "metrics", "scoring")
+    for name in (
+        "core",
+        "compiler",
+        "kernels",
+        "readers",
+        "methods",
+        "scenarios",
+        "metrics",
+        "engine.boundaries",
+        "scoring",
+    )
 )
 DRIVERS = ("lsbench.engine.runner", "lsbench.engine.measuring", "lsbench.engine.schedule", "lsbench.engine.stepping")
 _STARTED = time.time()

@@ -13,7 +13,7 @@ LAYERS = [
     ["lsbench/report"],
     ["lsbench/config"],
     ["lsbench/engine"],
-    ["lsbench/scoring"],
+    ["lsbench/launching", "lsbench/scoring"],
 ]
 
 

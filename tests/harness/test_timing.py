@@ -9,8 +9,8 @@ import pandas as pd
 
 from lsbench.compiler import jit
 from lsbench.engine.stopwatch import Stopwatch
-from lsbench.report.figures import work_precision
 from lsbench.report.groups import problems
+from lsbench.report.plots.figures import work_precision
 from lsbench.storage.record import is_contended
 from lsbench.storage.store import Store
 

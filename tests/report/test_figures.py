@@ -9,7 +9,7 @@ import pytest
 from matplotlib.figure import Figure
 
 import lsbench
-from lsbench.report.closeups import SCALE, hardest_place, tint
+from lsbench.report.plots.closeups import SCALE, hardest_place, tint
 from lsbench.storage.meshes import polylines
 from lsbench.storage.store import Store, StoredRun
 

@@ -6,8 +6,8 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator, NullLocator
 
 from lsbench.report.leaderboard import FAILED, OVERTIME, SPARE_TIME, TOPOLOGY, Leaderboard, Score, spelled
-from lsbench.report.style import BLACK, BLUE, GREY, VERMILION
-from lsbench.report.table import CONTENDED
+from lsbench.report.plots.style import BLACK, BLUE, GREY, VERMILION
+from lsbench.report.typesetting import CONTENDED
 
 MOST_ENTRANTS = 60
 

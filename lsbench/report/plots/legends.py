@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from lsbench.report.groups import label
-from lsbench.report.style import line_style
+from lsbench.report.plots.style import line_style
 from lsbench.storage.store import StoredRun
 
 MOST_RUNS = 30

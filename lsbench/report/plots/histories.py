@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from lsbench.report.style import BLACK
+from lsbench.report.plots.style import BLACK
 from lsbench.storage.record import Record
 
 _PUBLISHED = {"rise_velocity": "published_peak_velocity", "circularity": "published_least_circularity"}

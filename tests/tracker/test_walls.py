@@ -7,8 +7,8 @@ import pytest
 
 import lsbench
 from lsbench.core import Grid, Shape
-from lsbench.engine.inlets import Inlets
-from lsbench.engine.wall_sides import without_wall_sides
+from lsbench.engine.boundaries.inlets import Inlets
+from lsbench.engine.boundaries.wall_sides import without_wall_sides
 from lsbench.scenarios.flows import Rotation, Translation
 from lsbench.scenarios.shapes import Ball, Cuboid, Difference, Union
 from lsbench.scenarios.shapes.sampled import SampledShape

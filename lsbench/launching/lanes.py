@@ -16,7 +16,7 @@ from lsbench.compiler.threads import thread_count
 from lsbench.config.job import Job
 from lsbench.engine.resources import memory_estimate, memory_limit
 from lsbench.engine.setup import Setup
-from lsbench.engine.worker import Worker, WorkerDied
+from lsbench.launching.worker import Worker, WorkerDied
 from lsbench.system.locks import lock_at
 from lsbench.system.pipes import outliving_readers
 

@@ -40,7 +40,7 @@ class Worker:
         self._process: subprocess.Popen[bytes] | None = None
 
     def _start(self) -> "subprocess.Popen[bytes]":
-        command = [sys.executable, "-P", "-m", "lsbench.engine.worker"]
+        command = [sys.executable, "-P", "-m", "lsbench.launching.worker"]
         process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, env=self._environment)
         self._replies: queue.SimpleQueue[Any] = queue.SimpleQueue()
         end = partial(self._replies.put, _ENDED)

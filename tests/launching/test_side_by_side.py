@@ -13,8 +13,8 @@ from lsbench.api import make_job
 from lsbench.commands import search, sweep
 from lsbench.compiler import probe, threads
 from lsbench.config.launchers import Launcher
-from lsbench.engine import lanes
 from lsbench.engine.setup import Setup
+from lsbench.launching import lanes
 
 SMALL = "method=linear resolution=8 steps=1 save.pictures=false"
 

@@ -10,8 +10,8 @@ from PIL import Image
 
 import lsbench
 from lsbench.report.leaderboard import Leaderboard
-from lsbench.report.standings import standings
-from lsbench.report.style import save
+from lsbench.report.plots.standings import standings
+from lsbench.report.plots.style import save
 from lsbench.storage.record import Record
 from lsbench.storage.store import StoredRun
 

@@ -11,7 +11,7 @@ import pytest
 
 from lsbench.commands import sweep
 from lsbench.core import RunError
-from lsbench.engine import clusters
+from lsbench.launching import clusters
 
 
 @pytest.fixture

@@ -10,10 +10,10 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter
 
 from lsbench.report.groups import Group, group_by, label, length, series_by_method
-from lsbench.report.histories import columns_to_draw, draw_history
-from lsbench.report.legends import MOST_RUNS, legend, styles, with_legend
-from lsbench.report.pictures import series
-from lsbench.report.style import line_style
+from lsbench.report.plots.histories import columns_to_draw, draw_history
+from lsbench.report.plots.legends import MOST_RUNS, legend, styles, with_legend
+from lsbench.report.plots.pictures import series
+from lsbench.report.plots.style import line_style
 from lsbench.report.tables import convergence_errors
 from lsbench.storage.record import is_contended
 from lsbench.storage.store import StoredRun

@@ -11,8 +11,8 @@ from matplotlib.patches import Rectangle
 
 from lsbench.core import Array
 from lsbench.kernels.geometry.surface import Surface
-from lsbench.report.pictures import EXACT_COLOUR, strokes
-from lsbench.report.style import BLACK
+from lsbench.report.plots.pictures import EXACT_COLOUR, strokes
+from lsbench.report.plots.style import BLACK
 from lsbench.storage.meshes import Mesh, polylines
 
 SCALE = ScalarMappable(LogNorm(1e-4, 1.0, clip=True), "turbo")

@@ -15,8 +15,8 @@ import pytest
 
 import lsbench
 from lsbench.api import make_job
-from lsbench.engine import clusters, lanes
 from lsbench.engine.setup import Setup
+from lsbench.launching import clusters, lanes
 from lsbench.storage import store
 
 pytestmark = pytest.mark.long

@@ -10,8 +10,8 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 from lsbench.core import Array
-from lsbench.report.histories import columns_to_draw, draw_history
-from lsbench.report.style import BLACK, VERMILION, image_of, line_style, save, styled
+from lsbench.report.plots.histories import columns_to_draw, draw_history
+from lsbench.report.plots.style import BLACK, VERMILION, image_of, line_style, save, styled
 from lsbench.storage.store import Mesh, StoredRun
 
 Box = Sequence[Sequence[float]]
@@ -40,7 +40,7 @@ def _draw_curves(axes: Axes, computed: Mesh, exact: Mesh | None, box: Box, colou
 
 def _draw_surfaces(axes: Axes, computed: Mesh, exact: Mesh | None, box: Box, colour: str, pixels: int) -> None:
     """The computed surface in colour; where only the exact one is, a pale copy shows what was lost."""
-    from lsbench.report.shading import brightness, view_of
+    from lsbench.report.plots.shading import brightness, view_of
 
     view = view_of(np.empty((0, 3)) if exact is None else np.vstack([exact[0], computed[0]]), box)
     image = np.ones((pixels, pixels, 3))

@@ -5,11 +5,11 @@ import math
 import numpy as np
 from matplotlib.figure import Figure
 
-from lsbench.report.closeups import SCALE, WINDOWS, draw_overlay, tint
 from lsbench.report.groups import SECTIONS, Group, label, section
-from lsbench.report.legends import MOST_RUNS, legend, styles, with_legend
-from lsbench.report.pictures import Box, draw_interface, upward_axis, verdict
-from lsbench.report.style import line_style
+from lsbench.report.plots.closeups import SCALE, WINDOWS, draw_overlay, tint
+from lsbench.report.plots.legends import MOST_RUNS, legend, styles, with_legend
+from lsbench.report.plots.pictures import Box, draw_interface, upward_axis, verdict
+from lsbench.report.plots.style import line_style
 from lsbench.storage.store import StoredRun
 
 

@@ -14,7 +14,7 @@ import pytest
 
 from lsbench.cli import main
 from lsbench.commands import listing
-from lsbench.engine.worker import Worker
+from lsbench.launching.worker import Worker
 
 SMALL = "scenario=leveque resolution=8 steps=1 save.pictures=false"
 

@@ -1,0 +1,1 @@
+"""What happens to a method's interface at the sides of the box."""
