@@ -18,8 +18,8 @@ from lsbench.core.errors import unknown
 from lsbench.core.grid import as_points
 from lsbench.core.method import CAME_BACK
 from lsbench.engine.array_start import shape_from
+from lsbench.engine.boundaries.fitting import fitted_shape
 from lsbench.engine.boundaries.inlets import CUT_DEPTH, Inflow, Inlets, Masked
-from lsbench.engine.boundaries.wall_sides import without_wall_sides
 from lsbench.engine.redistancing import build_redistancer, chosen_scheme
 from lsbench.engine.stepping import Stepper
 from lsbench.kernels.fields.level_sets import Inside, announce, plain_array, read_level_set
@@ -32,6 +32,7 @@ from lsbench.metrics.lattice import Lattice
 from lsbench.metrics.marching import interface
 from lsbench.metrics.region import find_region
 from lsbench.metrics.volume import volume
+from lsbench.scenarios.flows.periodic import WrappedFlow, check_seams, periodic_flow
 from lsbench.scenarios.flows.sampled import FunctionFlow, SampledFlow
 from lsbench.scenarios.motions.geometric import Geometric, Speed
 from lsbench.scenarios.motions.speeds import SampledSpeed
@@ -53,7 +54,7 @@ def _shape_of(grid: Grid, phi: Shape | ArrayLike, level: float | None, inside: I
     if isinstance(phi, Shape):
         if level is not None or inside is not None:
             raise InputError("level and inside are for an array; a Shape is negative inside")
-        return without_wall_sides(phi, [grid.origin, grid.upper])
+        return fitted_shape(phi, [grid.origin, grid.upper], grid.seams)[0]
     reading = read_level_set(phi, inside, level)
     if reading.phi.shape != grid.shape:
         raise InputError(f"phi has shape {reading.phi.shape}, and the grid {grid.shape}")
@@ -152,8 +153,8 @@ class Tracker:
     @property
     def _is_trusted(self) -> bool:
         """Whether all that the method brings in at a wall has left the box before, and been held outside."""
-        assert self._stepper.excursions is not None
-        return self._started_clean and self._stepper.excursions.farthest < self._stepper.reach_outside
+        farthest = self._stepper.excursions.farthest if self._stepper.excursions else 0.0
+        return self._started_clean and farthest < self._stepper.reach_outside
 
     def _cut_inflow(self) -> None:
         """Start the method again without what it has wrongly let in."""
@@ -208,18 +209,23 @@ class Tracker:
         along its own axis if staggered.
         """
         with self._stepping(dt):
-            flow = self._flow_of(velocity)
+            flow = self._flow_of(velocity, dt)
             self._inlets.enter(self.method, flow, self.time, dt, self._is_trusted)
             self._motion = None
             self._stepper.advect(flow, self.time, dt)
             if self._inlets.depth >= CUT_DEPTH and self.method.is_finite():
                 self._cut_inflow()
 
-    def _flow_of(self, velocity: Velocity) -> Flow:
-        if isinstance(velocity, Flow):
-            return velocity
-        if callable(velocity):
-            return FunctionFlow(velocity)
+    def _flow_of(self, velocity: Velocity, dt: float) -> Flow:
+        if isinstance(velocity, Flow) or callable(velocity):
+            flow, grid = velocity if isinstance(velocity, Flow) else FunctionFlow(velocity), self.grid
+            if not grid.is_periodic:
+                return flow
+            times = [self.time + dt / 2]
+            check_seams(flow, grid.seams, grid.upper, times, "the flow")
+            if isinstance(flow, FunctionFlow):  # which need have no value outside the box
+                return WrappedFlow(flow, grid.seams)
+            return periodic_flow(flow, grid.seams, grid.upper, times)
         flow = SampledFlow.on_grid(self.grid, velocity)
         self._knows_flow_outside = self._knows_flow_outside and not any(
             np.ptp(part) for part in map(np.asarray, velocity)

@@ -10,7 +10,7 @@ from annotated_types import Ge, MinLen
 
 from lsbench.core import Flow, Grid, InputError, Motion, Scenario, Shape
 from lsbench.core.errors import unknown
-from lsbench.core.grid import spell_point
+from lsbench.core.grid import Periodic, spell_point
 from lsbench.core.params import Count, Positive, Vector
 from lsbench.core.scenario import Box, check_box
 from lsbench.kernels.fields.level_sets import Inside
@@ -177,6 +177,7 @@ def custom(
     curvature: Annotated[float, Ge(0)] | None = None,
     motion: Motion | None = None,
     fluids: dict[str, Any] | None = None,
+    periodic: Periodic = False,
 ) -> Scenario:
     """The keys are described in ``conf/scenario/custom.yaml``."""
     hints = Hints(inside, axis_order, variable, components, columns, level, fill, missing, units)
@@ -228,14 +229,16 @@ def custom(
     if geometric:
         motion = Geometric(geometric.speed, geometric.curvature, carrier)
     if fluids is not None:
-        scenario = in_fluids(shape, fluids, box, resolution, checkpoints, dt)
+        scenario = in_fluids(shape, fluids, box, resolution, checkpoints, dt, periodic)
         scenario.readers.append(in_fluids.__module__)
     else:
         end = max(checkpoints) if checkpoints else _default_end(carrier, motion, box)
         if carrier:
             steady_dt = _check_flow(carrier, box, end, bool(files), notes)
             dt = dt or (None if motion else steady_dt)
-        scenario = Scenario(shape, None if motion else flow, box, resolution, dt, checkpoints or [end / 2, end], motion)
+        scenario = Scenario(
+            shape, None if motion else flow, box, resolution, dt, checkpoints or [end / 2, end], motion, periodic
+        )
     scenario.notes, scenario.files = notes + scenario.notes, [*files, *shape_files]
     scenario.readers += ["lsbench.readers.velocities.velocity"] * bool(files) + readers
     return scenario

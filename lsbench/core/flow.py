@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lsbench.core.grid import Array
+from lsbench.core.grid import Array, Seams
 
 
 class Tableau(NamedTuple):
@@ -41,6 +41,9 @@ class Flow(ABC):
 
     tolerance: float = 1e-8
     """The error, as a fraction of the box, to which exact solutions are traced through it."""
+
+    seams: Seams | None = None
+    """Those of the periodic box that it was made for, if any. It is then trusted to repeat."""
 
     @abstractmethod
     def velocity(self, points: Array, t: float) -> Array:

@@ -37,6 +37,13 @@ class Method(Field):
     reach_outside: float = 0.0
     """How many cells beyond the walls it holds the interface. The user is told if that comes back from farther out."""
 
+    handles_periodic: bool = False
+    """Whether it joins the ends of ``grid.periodic`` axes itself, for which `lsbench.kernels.walls` has the parts.
+
+    Any other method runs on a wider, closed grid, whose margin the harness renews through `sample`. A subclass that
+    has a `start`, `step` or `sample` of its own must say so again.
+    """
+
     @abstractmethod
     def start(self, grid: Grid, shape: Shape, rng: np.random.Generator) -> None:
         """Take the initial level set from ``shape``, and keep no reference to it. ``rng`` is the only randomness."""

@@ -14,6 +14,9 @@ class Redistancer(ABC):
 
     tolerance: float | None = None
 
+    handles_periodic: bool = False
+    """As `Method.handles_periodic`, for `apply`. Any other redistancer gets the method on a wider, closed grid."""
+
     def __init__(self, every: Count = 12, tolerance: Positive | None = None) -> None:
         self.every, self.tolerance = every, tolerance
         self.counters: Counter[str] = Counter()

@@ -10,7 +10,7 @@ from annotated_types import Len, MinLen
 
 from lsbench.core.errors import InputError
 from lsbench.core.flow import Flow
-from lsbench.core.grid import Grid
+from lsbench.core.grid import Grid, Periodic, periodic_axes
 from lsbench.core.motion import Motion
 from lsbench.core.params import Count, Positive, Vector
 from lsbench.core.shape import Shape
@@ -32,6 +32,8 @@ class Scenario:
     dt: Positive | None = None
     checkpoints: Annotated[Sequence[Positive], MinLen(1)] = ()
     motion: Motion | None = None
+    periodic: Periodic = False
+    """Whether the box is periodic: a boolean, or one for each axis."""
     notes: list[str] = field(default_factory=list, init=False)
     """What the user should know about the set-up. Runs print and store these lines."""
     files: list[Path] = field(default_factory=list, init=False)
@@ -46,6 +48,7 @@ class Scenario:
         for name in (name for name, value in (given | {"dt": self.dt or self.motion}).items() if not value):
             raise InputError(f"scenario.{name} is required")
         check_box(self.box)
+        periodic_axes(self.periodic, self.dim, "scenario.periodic")
         bounds, driver = self.shape.bounds(), "motion" if self.motion else "flow"
         for name, dim in ((driver, self.driver.dim), ("shape", None if bounds is None else len(bounds[0]))):
             if dim not in (None, self.dim):
@@ -63,7 +66,7 @@ class Scenario:
         return len(self.box[0])
 
     def grid(self, resolution: int | None = None) -> Grid:
-        return Grid.covering(self.box[0], self.box[1], resolution or self.resolution)
+        return Grid.covering(self.box[0], self.box[1], resolution or self.resolution, self.periodic)
 
 
 def check_box(box: Box) -> None:

@@ -9,11 +9,12 @@ from scipy.ndimage import gaussian_filter
 from scipy.special import logit
 
 from lsbench.core import Array, Grid, Shape
-from lsbench.core.grid import corner_views, dilate, walls_of
+from lsbench.core.grid import corner_views
 from lsbench.kernels.fields.level_sets import Reading
 from lsbench.kernels.fields.narrow_band import continued
 from lsbench.kernels.geometry.front import find_front
 from lsbench.kernels.geometry.height_functions import distance_from_heights
+from lsbench.kernels.walls import dilate, walls_of
 from lsbench.methods.redistance.arrays import signed_distance
 from lsbench.scenarios.shapes.sampled import SampledShape
 

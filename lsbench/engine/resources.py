@@ -49,7 +49,7 @@ def memory_limit() -> float:
 
 def memory_estimate(method: Method, scenario: Scenario, grid: Grid, measure: Measure) -> float:
     """The peak bytes of a run, from a coarse look at its shape."""
-    refine, probe = measure.refine, scenario.grid(128 if grid.dim == 2 else 32)
+    refine, probe = measure.refine, Grid.covering(scenario.box[0], scenario.box[1], 128 if grid.dim == 2 else 32)
     near = np.count_nonzero(np.abs(scenario.shape.phi(probe.nodes)) < probe.cell_size)
     interface_cells = max(near / 2, 1.0) * (probe.cell_size / grid.cell_size) ** (grid.dim - 1)
     # A map's tables, five regions of one bit a sample, and about 250 bytes a crossing once the interface has tripled.

@@ -11,7 +11,7 @@ from lsbench.config.plugins import late_files
 from lsbench.config.schema import GROUPS, OF_THE_SWEEP
 from lsbench.core import Grid, InputError, Method, Scenario
 from lsbench.core.fluid_motion import FluidMotion
-from lsbench.engine.boundaries.wall_sides import open_at_walls
+from lsbench.engine.boundaries.fitting import fitted
 from lsbench.engine.redistancing import build_redistancer, chosen_scheme
 from lsbench.engine.schedule import Schedule
 from lsbench.system.sources import DRIVERS, digest, used_code
@@ -32,7 +32,7 @@ class Setup:
         key = json.dumps(settings.scenario, default=describe_object)
         if key not in scenarios:
             builder = Builder(job.folders)
-            scenarios[key] = open_at_walls(builder.build(settings.scenario, "scenario", Scenario)), builder
+            scenarios[key] = fitted(builder.build(settings.scenario, "scenario", Scenario)), builder
         self.scenario, self._scenario_builder = scenarios[key]
         self.grid: Grid = self.scenario.grid(settings.resolution)
         motion, times = self.scenario.motion, self.scenario.checkpoints

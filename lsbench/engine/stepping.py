@@ -10,6 +10,8 @@ from lsbench.core.method import CAME_BACK
 from lsbench.core.redistancer import Redistancer
 from lsbench.engine.boundaries.excursions import Excursions
 from lsbench.engine.stopwatch import Stopwatch
+from lsbench.kernels.walls import walls_of
+from lsbench.scenarios.flows.periodic import periodic_flow
 
 MOST_SUBSTEPS = 100_000
 """In one step."""
@@ -27,7 +29,8 @@ class Stepper:
 
     def watch_walls(self, grid: Grid) -> None:
         """Once the method has started, or started again: notice from now on what leaves the box and comes back."""
-        self.excursions = Excursions(grid, self.method, self.excursions)
+        if walls_of(grid):
+            self.excursions = Excursions(grid, self.method, self.excursions)
 
     @property
     def reach_outside(self) -> float:
@@ -71,6 +74,7 @@ class Stepper:
                 dt = (end - t) / count
                 flow = motion.flow(self.method.sample, t, dt)
                 _check(flow, grid, t, dt)
+                flow = periodic_flow(flow, grid.seams, grid.upper, [t + dt / 2])
             self.advect(flow, t, dt)
             t, allowed = end if count == 1 else t + dt, allowed - 1
 

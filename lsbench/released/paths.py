@@ -137,11 +137,24 @@ EMPTIED = ("lsbench.scenarios.readers",)
 
 NAMES: dict[str, dict[str, str]] = {
     "lsbench.config.job": {"Setup": "lsbench.engine.setup:Setup"},
+    "lsbench.core.grid": {
+        name: f"lsbench.kernels.walls:{name}" for name in ("dilate", "extrapolated", "walls_of", "wall_points")
+    },
+    "lsbench.kernels.fields.interpolation": {
+        "offset": "lsbench.kernels.walls:clamped_offset",
+        "laid_out": "lsbench.kernels.fields.interpolation:stencil_and_memory",
+    },
+    "lsbench.kernels.fields.staggered": {
+        f"Staggered.{name}": f"lsbench.released.staggered:{name}" for name in ("laid", "with_ghosts", "mirrored_cells")
+    },
     "lsbench.engine.resources": {"Stopwatch": "lsbench.engine.stopwatch:Stopwatch"},
     "lsbench.methods.eulerian.upwind": {"weno5": "lsbench.methods.eulerian.upwind:upwind_derivative"},
     "lsbench.methods.grid_method": {
         name: f"lsbench.methods.semi_lagrangian.method:{name}"
         for name in ("Direct", "ReferenceMap", "InterpolantName", "RuleName", "INTERPOLANTS", "RULES")
+    },
+    "lsbench.methods.maps.charmap": {
+        "CharacteristicMap.freeze_if_worn": "lsbench.methods.maps.charmap:CharacteristicMap.remap_if_inaccurate"
     },
     "lsbench.methods.pfmls.method": {"DEFAULT_RADIUS": "lsbench.methods.pfmls.background:DEFAULT_RADIUS"},
     "lsbench.readers.fields.arrays": {

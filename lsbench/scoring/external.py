@@ -6,11 +6,11 @@ from typing import Literal
 import numpy as np
 
 from lsbench.core import Array, Field, Grid, InputError
-from lsbench.core.grid import extrapolated
 from lsbench.core.scenario import Box
 from lsbench.engine.measuring import Reference
 from lsbench.kernels.fields.interpolation import lagrange, overshoot
 from lsbench.kernels.fields.screening import stencil_signs
+from lsbench.kernels.walls import extrapolated
 
 Centring = Literal["cell", "node"]
 

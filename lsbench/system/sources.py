@@ -13,21 +13,14 @@ from lsbench.system.imports import plugin_sources
 
 _IMPORT = re.compile(r"^([ \t]*)(?:from (lsbench[\w.]*) import (\([^)]*\)|.*)|import (lsbench[\w.]*))", re.MULTILINE)
 _MAPPED = ("methods", "scenarios", "metrics", "conf")
-_NUMERICAL = tuple(
-    f"lsbench.{name}"
-    for name in (
-        "core",
-        "compiler",
-        "kernels",
-        "readers",
-        "methods",
-        "scenarios",
-        "metrics",
-        "engine.boundaries",
-        "scoring",
-    )
+_NUMERICAL = (
+    *(f"lsbench.{name}" for name in ("core", "compiler", "kernels", "readers", "methods", "scenarios", "metrics")),
+    "lsbench.engine.boundaries",
+    "lsbench.scoring",
 )
-DRIVERS = ("lsbench.engine.runner", "lsbench.engine.measuring", "lsbench.engine.schedule", "lsbench.engine.stepping")
+DRIVERS = tuple(
+    f"lsbench.engine.{name}" for name in ("runner", "measuring", "schedule", "stepping", "boundaries.fitting")
+)
 _STARTED = time.time()
 
 

@@ -136,8 +136,8 @@ class CLS(Method):
         layout = self._layout = Staggered(grid.shape, 3)
         corners = [x + grid.cell_size * np.arange(n + 1) for x, n in zip(grid.origin, grid.shape, strict=True)]
         self._centres = [mesh([*grid.axes[:a], corners[a], *grid.axes[a + 1 :]]) for a in range(grid.dim)]
-        self._psi = layout.laid(expit(grid.sample(shape.phi) / (-self.epsilon * grid.cell_size)))
-        sources = layout.with_ghosts(layout.cells(np.arange(layout.size)), mode="edge")
+        self._psi = layout.flattened(expit(grid.sample(shape.phi) / (-self.epsilon * grid.cell_size)))
+        sources = layout.flattened(layout.cells(np.arange(layout.size)), "clamp")
         self._ghosts = np.flatnonzero(~layout.in_box)
         self._sources, self._first_sum = sources[self._ghosts], self.psi.sum()
         self._read_phi()
@@ -188,7 +188,7 @@ class CLS(Method):
         near = np.flatnonzero(np.abs(distance) < 1)
         speed = np.linalg.norm(flow.velocity(grid.centres(near), t + dt / 2), axis=1).max(initial=0.0)
         span = self.restoring * abs(dt) * speed / grid.cell_size
-        phi = layout.mirrored_cells(distance)
+        phi = layout.flattened(distance, "mirror")
         axes, cells = np.divmod(np.flatnonzero(layout.open_faces & (np.abs(phi) < reach)), layout.size)
         faces = np.stack([cells, axes], axis=1).astype(np.uint64)
         normals, fluxes = np.empty((len(faces), 2, grid.dim)), np.empty(len(faces))

@@ -11,7 +11,7 @@ from lsbench.compiler.intrinsics import prefer_wide_vectors
 from lsbench.compiler.jit import inline, kernel, threaded
 from lsbench.core import Array, Flow, Grid
 from lsbench.core.grid import Frame, columns
-from lsbench.kernels.fields.interpolation import offset
+from lsbench.kernels.walls import clamped_offset
 from lsbench.methods.eulerian.substeps import parts_needed
 from lsbench.methods.eulerian.upwind import upwind_derivative
 from lsbench.methods.grid_method import GridMethod
@@ -35,7 +35,7 @@ def _add_transport(rate: Array, u: Array, f: tuple[Array, ...]) -> None:
 @inline
 def _shifted_row(frame: Frame, first: int, axis: int, shift: int) -> int:
     index = first // frame.strides[axis] % frame.shape[axis]
-    return first - index * frame.strides[axis] + offset(frame, axis, index + shift)
+    return first - index * frame.strides[axis] + clamped_offset(frame, axis, index + shift)
 
 
 @threaded(grain=256)

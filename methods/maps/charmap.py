@@ -6,12 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from lsbench.core import Array, Flow, Grid, Shape
-from lsbench.core.grid import beyond_walls, extrapolated, lengths
+from lsbench.core.grid import lengths
 from lsbench.core.method import CAME_BACK
 from lsbench.core.params import Count, Positive
 from lsbench.kernels.fields.interpolation import lagrange
 from lsbench.kernels.fields.screening import Screen, mapped_signs, steepest
 from lsbench.kernels.tracing.advection import pull_back
+from lsbench.kernels.walls import beyond_walls, extrapolated, renew_ghosts, wrapped
 from lsbench.methods.grid_method import GridMethod
 from lsbench.methods.maps.solid_walls import SolidWalls
 
@@ -26,17 +27,21 @@ _MARKERS = 2048
 
 @dataclass(eq=False)
 class CharacteristicMap(GridMethod):
-    """One map moves on the grid. Before the grid stops resolving it, it is frozen and another begins.
+    """phi(x, t) = phi0(psi_1(psi_2(... psi_k(x)))), where each psi takes a point back over a few steps.
 
-    Markers on the interface, traced forward, estimate its error: the map should take each back to where it was
-    at the last freeze. Maps are stored as displacements, on a grid with room for the stencil beyond the walls.
+    The last moves on the grid, by psi(x, t + dt) = I[psi](X(x)) with 6-point Lagrange interpolation. Before the grid
+    stops resolving it, it is frozen and another begins: a remapping. Markers on the interface, traced forward, estimate
+    its error, since it should take each back to where it was at the last remapping. Maps are stored as displacements,
+    on a grid with ghost cells for the stencil.
+
+    ``tolerance`` is the markers' mean error, in cells, at which the map is frozen. ``shortest`` is the fewest steps in
+    a map, which bounds the memory where the tolerance is out of the grid's reach.
     """
 
     tolerance: Positive = 2e-6
-    """The markers' mean error, in cells, at which the map is frozen."""
     shortest: Count = 12
-    """The fewest steps in a map. It bounds the memory where the tolerance is out of the grid's reach."""
 
+    handles_periodic = True
     order = 6.0
     reach_outside = _MARGIN - WIDTH // 2
     typical_maps = 24
@@ -49,13 +54,14 @@ class CharacteristicMap(GridMethod):
         self._begin(fine, fine.sample(shape.phi), shape.phi(grid.nodes))
 
     def reset(self, phi: Array, gradient: Callable[[], Array]) -> None:
-        extended = extrapolated(phi.reshape(self.grid.shape), WIDTH // 2)
+        extended = extrapolated(phi.reshape(self.grid.shape), WIDTH // 2, self.grid.periodic)
         self._begin(self.grid.padded(WIDTH // 2), extended, phi)
 
     def _begin(self, samples: Grid, initial: Array, phi: Array) -> None:
         grid, h = self.grid, self.grid.cell_size
-        self._wide, self._samples, self._initial = grid.padded(_MARGIN), samples, initial.reshape(1, -1)
-        self._walls = SolidWalls(grid, _MARGIN)
+        self._margins = [WIDTH // 2 if is_periodic else _MARGIN for is_periodic in grid.periodic]
+        self._wide, self._samples, self._initial = grid.padded(self._margins), samples, initial.reshape(1, -1)
+        self._walls = SolidWalls(grid, _MARGIN, self._wide.shape)
         self._slope = steepest(grid, phi)
         near = np.flatnonzero(np.abs(phi) < h * self._slope)
         self._markers = grid.centres(near[:: len(near) // _MARKERS + 1])
@@ -70,7 +76,7 @@ class CharacteristicMap(GridMethod):
         self._markers, self._anchors, self._age = markers, markers, 0
 
     def _through(self, displacement: Array, points: Array) -> Array:
-        moved = lagrange(self._wide, displacement, points, WIDTH)
+        moved = lagrange(self._wide, displacement, wrapped(self.grid, points), WIDTH)
         moved += points.T
         return moved.T
 
@@ -79,7 +85,7 @@ class CharacteristicMap(GridMethod):
         misses = misses[beyond_walls(self.grid, self._markers) < 0]
         return float(misses.mean()) / self.grid.cell_size if len(misses) else 0.0
 
-    def freeze_if_worn(self, further: Array | None = None) -> None:
+    def remap_if_inaccurate(self, further: Array | None = None) -> None:
         """Begin a new map if this one has passed the tolerance. It is also judged at these ``further`` points."""
         if self._age >= self.shortest and self._error() > self.tolerance:
             self.frozen.append(self.displacement)
@@ -88,8 +94,9 @@ class CharacteristicMap(GridMethod):
 
     def advance(self, flow: Flow, t: float, dt: float) -> None:
         """Move the present map and its markers."""
-        self.displacement = pull_back(self._wide, self.displacement, flow, t, dt, WIDTH, displaced=True)
+        self.displacement = pull_back(self._wide, self.displacement, flow, t, dt, WIDTH, True, self.grid.seams)
         self._walls.seal(self.displacement, flow, t, dt)
+        renew_ghosts(self.displacement.T.reshape(*self._wide.shape, -1), self._margins, self.grid.periodic)
         self._markers = flow.trace(self._markers, t, dt)
         self._age += 1
         beyond = beyond_walls(self.grid, self._markers[: len(self._left)])
@@ -97,7 +104,7 @@ class CharacteristicMap(GridMethod):
         self.reentered |= bool((self._left & (beyond < 0)).any())
 
     def step(self, flow: Flow, t: float, dt: float) -> None:
-        self.freeze_if_worn()
+        self.remap_if_inaccurate()
         self.advance(flow, t, dt)
 
     def _origins(self, points: Array) -> Array:
@@ -106,7 +113,7 @@ class CharacteristicMap(GridMethod):
         return points
 
     def _initial_phi(self, points: Array) -> Array:
-        return lagrange(self._samples, self._initial, points, WIDTH)[0]
+        return lagrange(self._samples, self._initial, wrapped(self.grid, points), WIDTH)[0]
 
     def sample(self, points: Array) -> Array:
         return self._initial_phi(self._origins(points))

@@ -6,7 +6,7 @@ Stretching can press a filament to within 1e-4 cell of a wall. The least error a
 import numpy as np
 
 from lsbench.core import Array, Flow, Grid
-from lsbench.core.grid import wall_points, walls_of
+from lsbench.kernels.walls import wall_points, walls_of
 
 _MIDPOINT = np.array([3, -25, 150, 150, -25, 3]) / 256
 """Six-point Lagrange interpolation half way between two nodes."""
@@ -18,8 +18,9 @@ _ROUNDING = 1e-10
 class SolidWalls:
     """The walls of ``grid``, for maps that have ``margin`` more layers of nodes beyond each."""
 
-    def __init__(self, grid: Grid, margin: int) -> None:
-        self.grid, self.margin, self._wide = grid, margin, grid.padded(margin).shape
+    def __init__(self, grid: Grid, margin: int, shape: tuple[int, ...] | None = None) -> None:
+        """``shape`` is the maps', where their margin differs along a periodic axis."""
+        self.grid, self.margin, self._wide = grid, margin, shape or grid.padded(margin).shape
         self._watch(walls_of(grid))
 
     def _watch(self, walls: list[tuple[int, int]]) -> None:

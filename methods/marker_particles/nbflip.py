@@ -10,8 +10,9 @@ from annotated_types import Interval
 from lsbench.compiler.intrinsics import vector
 from lsbench.compiler.jit import threaded
 from lsbench.core import Array, Flow, Grid, Shape
-from lsbench.core.grid import columns, dilate
+from lsbench.core.grid import columns
 from lsbench.kernels.geometry.cells import SPLIT, CellList, neighbours, sort_into_cells, take_columns
+from lsbench.kernels.walls import dilate
 from lsbench.methods.marker_particles.markers import MarkerMethod, unite_spheres
 from lsbench.methods.seeding import scatter
 

@@ -6,9 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from lsbench.core import Array, Flow, Grid, Shape
-from lsbench.core.grid import dilate, unit_vectors
+from lsbench.core.grid import unit_vectors
 from lsbench.core.params import Count
 from lsbench.kernels.fields.jets import lagrange_jet
+from lsbench.kernels.walls import dilate
 from lsbench.methods.eulerian.weno5 import WENO5
 from lsbench.methods.marker_particles.pls import BAND, PLS, SMALLEST
 from lsbench.methods.redistance.relaxation import relax

@@ -139,7 +139,7 @@ class MapBackground(Background):
         self._map.advance(flow, t, dt)
         # The map's own markers thin out where the interface is stretched most. The particles do not.
         x = cloud.particles.x
-        self._map.freeze_if_worn(x[:, :: x.shape[1] // _WATCHED + 1].T)
+        self._map.remap_if_inaccurate(x[:, :: x.shape[1] // _WATCHED + 1].T)
         self._patches = None
 
     @property

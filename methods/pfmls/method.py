@@ -8,10 +8,10 @@ import numpy as np
 from annotated_types import Interval
 
 from lsbench.core import Array, Flow, Grid, Method, Shape
-from lsbench.core.grid import dilate
 from lsbench.core.method import CAME_BACK
 from lsbench.core.params import Count
 from lsbench.kernels.geometry.cells import CellList, sort_into_cells
+from lsbench.kernels.walls import dilate
 from lsbench.methods.pfmls.background import BACKGROUNDS, Background, LinearBackground
 from lsbench.methods.pfmls.control import EVERY, thinned, top_up
 from lsbench.methods.pfmls.particles import Particles, advect

@@ -8,11 +8,12 @@ import numpy as np
 from annotated_types import Interval
 
 from lsbench.core import Array, Flow, Grid, Method
-from lsbench.core.grid import dilate, lengths, strides_of
+from lsbench.core.grid import lengths, strides_of
 from lsbench.core.params import Count, Positive
 from lsbench.core.redistancer import Redistancer
 from lsbench.kernels.geometry.projection import project
 from lsbench.kernels.geometry.sweeping import sweep_distances
+from lsbench.kernels.walls import dilate
 from lsbench.methods.grid_method import GridMethod
 from lsbench.methods.redistance.fast_marching import fast_march
 from lsbench.methods.semi_lagrangian.hermite import HERMITE, difference_gradient

@@ -13,11 +13,12 @@ from lsbench.compiler.intrinsics import vector
 from lsbench.compiler.jit import threaded
 from lsbench.compiler.threads import thread_count
 from lsbench.core import Array, Flow, Grid, Jet, Method
-from lsbench.core.grid import dilate, lengths, unit_vectors
+from lsbench.core.grid import lengths, unit_vectors
 from lsbench.core.params import Count, Positive
 from lsbench.core.redistancer import Redistancer
 from lsbench.kernels.geometry.cells import crowds, sort_into_cells
 from lsbench.kernels.geometry.projection import Projection, project
+from lsbench.kernels.walls import dilate
 from lsbench.methods.pfmls import PFMLS
 from lsbench.methods.pfmls.one_sided import reconstruct_one_sided
 from lsbench.methods.pfmls.particles import Particles

@@ -6,7 +6,7 @@ from lsbench.compiler.intrinsics import vector
 from lsbench.compiler.jit import threaded
 from lsbench.core import Array, Grid
 from lsbench.core.grid import Frame
-from lsbench.kernels.fields.interpolation import offset
+from lsbench.kernels.walls import clamped_offset
 from lsbench.methods.eulerian.upwind import upwind_derivative
 
 
@@ -19,16 +19,14 @@ def _slope(lo: int, hi: int, frame: Frame, phi: Array, nodes: Array, signs: Arra
             index = nodes[p] // frame.strides[a] % frame.shape[a]
             line = nodes[p] - index * frame.strides[a]
             for k in range(6):
-                ahead, behind = line + offset(frame, a, index + k - 2), line + offset(frame, a, index + k - 3)
-                d[k] = np.sign(signs[p]) * (phi[ahead] - phi[behind]) / frame.h
-            squared += (
-                max(
-                    upwind_derivative(d[0], d[1], d[2], d[3], d[4]),
-                    -upwind_derivative(d[5], d[4], d[3], d[2], d[1]),
-                    0.0,
+                ahead, behind = (
+                    line + clamped_offset(frame, a, index + k - 2),
+                    line + clamped_offset(frame, a, index + k - 3),
                 )
-                ** 2
-            )
+                d[k] = np.sign(signs[p]) * (phi[ahead] - phi[behind]) / frame.h
+            from_below = upwind_derivative(d[0], d[1], d[2], d[3], d[4])
+            from_above = upwind_derivative(d[5], d[4], d[3], d[2], d[1])
+            squared += max(from_below, -from_above, 0.0) ** 2
         slopes[p] = np.sqrt(squared)
 
 

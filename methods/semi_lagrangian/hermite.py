@@ -15,10 +15,11 @@ from lsbench.compiler.intrinsics import matrix, pointer, prefer_wide_vectors, si
 from lsbench.compiler.jit import INLINE, inline, threaded
 from lsbench.compiler.simd import halves, lane, load, nothing, plus, store
 from lsbench.core import Array, Flow, Grid
-from lsbench.core.grid import Frame, columns, dilate
+from lsbench.core.grid import Frame, Seams, columns
 from lsbench.kernels.fields.screening import stencil_signs
 from lsbench.kernels.tracing import tracer
 from lsbench.kernels.tracing.advection import trace_nodes
+from lsbench.kernels.walls import dilate, for_stencils, neighbour_steps, seam_widths, unrolled, without_ghosts, wrap_run
 from lsbench.methods.semi_lagrangian.interpolants import Interpolant
 
 _RUN = tracer.BLOCK
@@ -136,7 +137,16 @@ def _hermite(
 
 
 @threaded(grain=32 * _RUN)
-def _pull_back(lo: int, hi: int, frame: Frame, layout: Layout, step: tracer.Step, arrays: tuple[Array, ...]) -> None:
+def _pull_back(
+    lo: int,
+    hi: int,
+    frame: Frame,
+    seams: Seams,
+    layout: Layout,
+    step: tracer.Step,
+    arrays: tuple[Array, ...],
+    displaced: bool,
+) -> None:
     """Trace, interpolate, and carry each gradient through the step's Jacobian, all in one pass."""
     prefer_wide_vectors()
     (state, nodes, out), dim, channels, table = arrays, len(frame.shape), len(layout[0]), matrix(_ROWS, _RUN)
@@ -145,6 +155,7 @@ def _pull_back(lo: int, hi: int, frame: Frame, layout: Layout, step: tracer.Step
     for start in range(lo, hi, _RUN):
         count = min(_RUN, hi - start)
         trace_nodes(start, count, step, nodes, x, traced, work)
+        wrap_run(seams, count, traced, x)
         _weigh(frame, False, traced, signed(0), count, table)
         for p in range(count):
             f, fx, fy, fz = _jet(frame, layout, state, table, p)
@@ -155,13 +166,17 @@ def _pull_back(lo: int, hi: int, frame: Frame, layout: Layout, step: tracer.Step
                 if dim == 3:
                     total = plus(total, traced[3 * dim + a, p], fz)
                 store(data, channels << a, plus(nothing(layout[0]), frame.h, total))
+            for c in range(channels if displaced else 0):
+                data[c] += traced[c, p] - x[c, p]
+                for a in range(dim):
+                    data[(channels << a) + c] += frame.h * (traced[dim + c * dim + a, p] - (a == c))
 
 
 @inline
-def _sides(index: int, count: int, stride: int) -> tuple[int, int, float]:
+def _sides(index: int, count: int, stride: int, is_periodic: bool) -> tuple[int, int, float]:
     """The steps up and down an axis for a central difference, which is one-sided at a wall, and its factor."""
-    up, down = index < count - 1, index > 0
-    return up * stride, -down * stride, 0.5 if up and down else 1.0
+    up, down = neighbour_steps(index, count, is_periodic)
+    return up * stride, down * stride, 0.5 if up and down else 1.0
 
 
 @inline
@@ -171,13 +186,13 @@ def _between(data: Any, first: int, sides: tuple[int, int, float], like: tuple[i
 
 
 @threaded(grain=64)
-def _mix(lo: int, hi: int, frame: Frame, layout: Layout, state: Array) -> None:
+def _mix(lo: int, hi: int, frame: Frame, periodic: tuple[bool, ...], layout: Layout, state: Array) -> None:
     """Fill in these rows' mixed derivatives: xy from y, xz and yz from z, and xyz from z twice over."""
     like, size, length = layout[0], 2 * len(layout[2]), frame.shape[-1]
     channels = len(like)
     for row in range(lo, hi):
-        on_x = _sides(row * length // frame.strides[0], frame.shape[0], size * frame.strides[0])
-        on_y = _sides(row % frame.shape[1], frame.shape[1], size * frame.strides[1])
+        on_x = _sides(row * length // frame.strides[0], frame.shape[0], size * frame.strides[0], periodic[0])
+        on_y = _sides(row % frame.shape[1], frame.shape[1], size * frame.strides[1], periodic[1])
         for node in range(row * length, (row + 1) * length):
             data = pointer(state, node * size)
             store(data, 3 * channels, _between(data, 2 * channels, on_x, like))
@@ -223,7 +238,7 @@ def _by_node(state: Array) -> Array:
 
 
 def _completed(grid: Grid, state: Array) -> Array:
-    _mix(grid.size // grid.shape[-1], grid.frame, _layout(state), _by_node(state))
+    _mix(grid.size // grid.shape[-1], grid.frame, grid.periodic, _layout(state), _by_node(state))
     return state
 
 
@@ -238,6 +253,7 @@ class Hermite(Interpolant):
         return _completed(grid, state)
 
     def sample(self, grid: Grid, state: Array, points: Array) -> Array:
+        grid, state, points = for_stencils(grid, state, points, 1)
         x = columns(points)
         values = np.empty((len(state), x.shape[1]))
         _hermite(x.shape[1], grid.frame, _layout(state), True, (_by_node(state), x, values), None)
@@ -245,27 +261,33 @@ class Hermite(Interpolant):
 
     def sample_with_gradient(self, grid: Grid, state: Array, points: Array, extend: bool = True) -> tuple[Array, Array]:
         """``(channels, m)`` values and ``(channels, dim, m)`` gradients."""
+        grid, state, points = for_stencils(grid, state, points, 1)
         x = columns(points)
         values, gradients = np.empty((len(state), x.shape[1])), np.empty((len(state), *x.shape))
         _hermite(x.shape[1], grid.frame, _layout(state), extend, (_by_node(state), x, values), gradients)
         return values, gradients
 
-    def pull_back(self, grid: Grid, state: Array, flow: Flow, t: float, dt: float) -> Array:
+    def pull_back(self, grid: Grid, state: Array, flow: Flow, t: float, dt: float, displaced: bool = False) -> Array:
         if step := tracer.compiled_step(flow, grid.dim, t + dt, -dt):
             out = np.empty(state.shape[::-1]).T
-            _pull_back(
-                grid.size, grid.frame, _layout(state), step, (_by_node(state), columns(grid.nodes), _by_node(out))
-            )
+            wide, state = unrolled(grid, state, 1)
+            arrays = _by_node(state), columns(grid.nodes), _by_node(out)
+            _pull_back(grid.size, wide.frame, grid.seams, _layout(state), step, arrays, displaced)
             return _completed(grid, out)
         origins, jacobian = flow.trace_with_jacobian(grid.nodes, t + dt, -dt)
         values, gradients = self.sample_with_gradient(grid, state, origins, extend=False)
-        return self.store(grid, values, lambda: np.einsum("mba,cbm->cam", jacobian, gradients))
+        gradients = np.einsum("mba,cbm->cam", jacobian, gradients)
+        if displaced:
+            values += (origins - grid.nodes).T
+            gradients += np.moveaxis(jacobian - np.eye(grid.dim), 0, -1)
+        return self.store(grid, values, lambda: gradients)
 
     def signs(self, grid: Grid, state: Array) -> Array:
         # Per axis a derivative's weights add up to at most 1/4 in size, or 1/2 in the half cell at a wall.
         bound = sum(0.5 ** k.bit_count() * np.abs(state[0, k]) for k in range(1, 1 << grid.dim))
-        phi, margin = state[0, 0].reshape(grid.shape), dilate(np.reshape(bound, grid.shape))
-        return np.where(-dilate(-np.abs(phi)) > margin, stencil_signs(phi, 1, 0.0), np.int8(0))
+        phi, margin = state[0, 0].reshape(grid.shape), dilate(np.reshape(bound, grid.shape), 1, grid.periodic)
+        is_clear = -dilate(-np.abs(phi), 1, grid.periodic) > margin
+        return np.where(is_clear, stencil_signs(phi, 1, 0.0, grid.periodic), np.int8(0))
 
 
 HERMITE = Hermite()
@@ -273,6 +295,10 @@ HERMITE = Hermite()
 
 def difference_gradient(grid: Grid, phi: Array, order: int = 4) -> Array:
     """The gradient ``(size, dim)`` of node values, by central differences of order 2 or 4; lower at the walls."""
+    if grid.is_periodic:
+        wide, values = unrolled(grid, phi.ravel(), 2)
+        gradient = difference_gradient(wide, values, order).reshape(*wide.shape, -1)
+        return columns(without_ghosts(gradient, seam_widths(grid.periodic, 2)).reshape(-1, grid.dim)).T
     gradient = np.empty((grid.dim, *grid.shape))
     for a in range(grid.dim):
         _difference(grid, a, np.ascontiguousarray(phi), gradient[a].ravel())

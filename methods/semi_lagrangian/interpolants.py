@@ -28,9 +28,14 @@ class Interpolant(ABC):
     def sample(self, grid: Grid, state: Array, points: Array) -> Array:
         """``(channels, m)`` values."""
 
-    def pull_back(self, grid: Grid, state: Array, flow: Flow, t: float, dt: float) -> Array:
-        """The state at ``t + dt``: read where each node was at ``t``."""
-        return self.sample(grid, state, flow.trace(grid.nodes, t + dt, -dt))
+    def pull_back(self, grid: Grid, state: Array, flow: Flow, t: float, dt: float, displaced: bool = False) -> Array:
+        """The state at ``t + dt``: read where each node was at ``t``.
+
+        If ``displaced``, it is a backward map's displacement, and the step's own is added to it.
+        """
+        origins = flow.trace(grid.nodes, t + dt, -dt)
+        read = self.sample(grid, state, origins)
+        return read + (origins - grid.nodes).T if displaced else read
 
     @abstractmethod
     def signs(self, grid: Grid, state: Array) -> Array:
@@ -49,13 +54,34 @@ class Lagrange(Interpolant):
     def sample(self, grid: Grid, state: Array, points: Array) -> Array:
         return lagrange(grid, state, points, self.width)
 
-    def pull_back(self, grid: Grid, state: Array, flow: Flow, t: float, dt: float) -> Array:
-        return pull_back(grid, state, flow, t, dt, self.width)
+    def pull_back(self, grid: Grid, state: Array, flow: Flow, t: float, dt: float, displaced: bool = False) -> Array:
+        return pull_back(grid, state, flow, t, dt, self.width, displaced)
 
     def signs(self, grid: Grid, state: Array) -> Array:
         if self.width == 2:
-            return linear_signs(state[0].reshape(grid.shape))
-        return stencil_signs(state[0].reshape(grid.shape), self.width // 2, overshoot(self.width, grid.dim))
+            return linear_signs(state[0].reshape(grid.shape), grid.periodic)
+        return stencil_signs(
+            state[0].reshape(grid.shape), self.width // 2, overshoot(self.width, grid.dim), grid.periodic
+        )
+
+
+class Displacement(Interpolant):
+    """A backward map that is stored less the identity. In a periodic box only that is periodic."""
+
+    def __init__(self, interpolant: Interpolant) -> None:
+        self.interpolant, self.order = interpolant, interpolant.order
+
+    def store(self, grid: Grid, values: Array, gradients: Callable[[], Array]) -> Array:
+        return self.interpolant.store(grid, values - grid.nodes.T, lambda: gradients() - np.eye(grid.dim)[..., None])
+
+    def sample(self, grid: Grid, state: Array, points: Array) -> Array:
+        return self.interpolant.sample(grid, state, points) + points.T
+
+    def pull_back(self, grid: Grid, state: Array, flow: Flow, t: float, dt: float, displaced: bool = False) -> Array:
+        return self.interpolant.pull_back(grid, state, flow, t, dt, displaced=True)
+
+    def signs(self, grid: Grid, state: Array) -> Array:
+        return np.zeros(grid.shape, np.int8)
 
 
 Rule = Callable[[Interpolant, Grid, Array, Flow, float, float], Array]

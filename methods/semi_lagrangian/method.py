@@ -9,7 +9,14 @@ from lsbench.core import Array, Flow, Grid
 from lsbench.kernels.fields.screening import mapped_signs, steepest
 from lsbench.methods.grid_method import GridMethod
 from lsbench.methods.semi_lagrangian.hermite import HERMITE
-from lsbench.methods.semi_lagrangian.interpolants import Interpolant, Lagrange, Rule, maccormack, semi_lagrangian
+from lsbench.methods.semi_lagrangian.interpolants import (
+    Displacement,
+    Interpolant,
+    Lagrange,
+    Rule,
+    maccormack,
+    semi_lagrangian,
+)
 from lsbench.methods.semi_lagrangian.quadratic import LimitedQuadratic
 
 InterpolantName = Literal["linear", "quadratic", "cubic", "hermite"]
@@ -30,9 +37,6 @@ class _Scheme(GridMethod):
         self.order = float(self.interpolant.order)
         self.state = np.empty(0)
 
-    def step(self, flow: Flow, t: float, dt: float) -> None:
-        self.state = self.rule(self.interpolant, self.grid, self.state, flow, t, dt)
-
     def reader(self) -> Interpolant:
         """The interpolant that samples the state. In 3D the paper reads BFECC by 3-point Lagrange."""
         linear_maccormack = self.rule is maccormack and self.interpolant.order == 2
@@ -46,10 +50,20 @@ class _Scheme(GridMethod):
 
 
 class Direct(_Scheme):
-    """The scheme moves phi itself."""
+    """The scheme moves phi itself: phi(x, t + dt) = I[phi](X(x)), where X(x) is where the node x was at t, by RK4.
+
+    ``interpolant`` is I: ``linear`` or ``cubic`` (Lagrange), ``quadratic`` (limited), or ``hermite``, which also
+    carries the gradient and so is GALS. ``rule`` is ``semi_lagrangian``, that step S, or ``maccormack`` (BFECC), which
+    is S phi - (S⁻¹ S phi - phi) / 2.
+    """
+
+    handles_periodic = True
 
     def reset(self, phi: Array, gradient: Callable[[], Array]) -> None:
         self.state = self.interpolant.store(self.grid, phi[None], lambda: gradient().T[None])
+
+    def step(self, flow: Flow, t: float, dt: float) -> None:
+        self.state = self.rule(self.interpolant, self.grid, self.state, flow, t, dt)
 
     def sample(self, points: Array) -> Array:
         return self.reader().sample(self.grid, self.state, points)[0]
@@ -67,20 +81,31 @@ class Direct(_Scheme):
 
 
 class ReferenceMap(_Scheme):
-    """The scheme moves the backward map, and phi is read through it from the initial field's grid samples.
+    """The scheme moves the backward map psi, and phi(x, t) = phi0(psi(x, t)) is read from phi0's grid samples.
 
+    ``interpolant`` and ``rule`` are as in `Direct`, applied to each coordinate of psi. With ``hermite`` it is GARM-LS.
     As behind the paper's tables, the samples are read by Hermite interpolation in 2D and by the scheme's own in 3D.
     """
+
+    handles_periodic = True
+
+    def _of_map(self, interpolant: Interpolant) -> Interpolant:
+        return Displacement(interpolant) if self.grid.is_periodic else interpolant
 
     def reset(self, phi: Array, gradient: Callable[[], Array]) -> None:
         self._initial_reader = HERMITE if self.grid.dim == 2 else self.reader()
         self.initial = self._initial_reader.store(self.grid, phi[None], lambda: gradient().T[None])
         self._slope = steepest(self.grid, phi)
         eye = np.eye(self.grid.dim)[..., None]
-        self.state = self.interpolant.store(self.grid, self.grid.nodes.T, lambda: np.repeat(eye, len(phi), axis=2))
+        self.state = self._of_map(self.interpolant).store(
+            self.grid, self.grid.nodes.T, lambda: np.repeat(eye, len(phi), axis=2)
+        )
+
+    def step(self, flow: Flow, t: float, dt: float) -> None:
+        self.state = self.rule(self._of_map(self.interpolant), self.grid, self.state, flow, t, dt)
 
     def _origins(self, points: Array) -> Array:
-        return self.reader().sample(self.grid, self.state, points).T
+        return self._of_map(self.reader()).sample(self.grid, self.state, points).T
 
     def _initial_phi(self, points: Array) -> Array:
         return self._initial_reader.sample(self.grid, self.initial, points)[0]
@@ -96,6 +121,9 @@ class ReferenceMap(_Scheme):
         if self.interpolant is not HERMITE:
             return None
         origins, jacobian = HERMITE.sample_with_gradient(self.grid, self.state, self.grid.nodes)
+        if self.grid.is_periodic:
+            origins += self.grid.nodes.T
+            jacobian += np.eye(self.grid.dim)[..., None]
         gradient = HERMITE.sample_with_gradient(self.grid, self.initial, origins.T)[1][0]
         return np.einsum("im,ijm->jm", gradient, jacobian).T
 

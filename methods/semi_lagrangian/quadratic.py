@@ -6,8 +6,9 @@ from lsbench.compiler.intrinsics import indices, matrix, vector
 from lsbench.compiler.jit import threaded
 from lsbench.core import Array, Grid
 from lsbench.core.grid import Frame, columns
-from lsbench.kernels.fields.interpolation import locate, offset
+from lsbench.kernels.fields.interpolation import locate
 from lsbench.kernels.fields.screening import stencil_signs
+from lsbench.kernels.walls import clamped_offset, for_stencils
 from lsbench.methods.semi_lagrangian.interpolants import Interpolant
 
 
@@ -21,7 +22,7 @@ def _quadratic(lo: int, hi: int, frame: Frame, channels: tuple[int, ...], values
             node, s[a] = locate(frame, a, x[a, p])
             smallest[a] = np.inf
             for k in range(4):
-                at[a, k] = offset(frame, a, node + k - 1)
+                at[a, k] = clamped_offset(frame, a, node + k - 1)
         for c in range(count):
             total[c] = 0.0
         for corner in range(1 << dim):
@@ -51,6 +52,7 @@ class LimitedQuadratic(Interpolant):
     order = 3
 
     def sample(self, grid: Grid, state: Array, points: Array) -> Array:
+        grid, state, points = for_stencils(grid, state, points, 2)
         x = columns(points)
         out = np.empty((len(state), x.shape[1]))
         _quadratic(x.shape[1], grid.frame, (0,) * len(state), state, x, out)
@@ -58,4 +60,4 @@ class LimitedQuadratic(Interpolant):
 
     def signs(self, grid: Grid, state: Array) -> Array:
         # A second difference is at most twice the stencil's range, and s (1 - s) / 2 at most 1/8.
-        return stencil_signs(state[0].reshape(grid.shape), 2, grid.dim / 4)
+        return stencil_signs(state[0].reshape(grid.shape), 2, grid.dim / 4, grid.periodic)

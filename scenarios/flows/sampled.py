@@ -12,9 +12,10 @@ from scipy.ndimage import spline_filter
 from lsbench.compiler.intrinsics import indices, matrix
 from lsbench.compiler.jit import inline
 from lsbench.core import Array, Flow, Grid, InputError
-from lsbench.core.grid import extrapolated, strides_of
+from lsbench.core.grid import strides_of
 from lsbench.kernels.fields.level_sets import plain_array
 from lsbench.kernels.tracing.tracer import BLOCK, CompiledFlow
+from lsbench.kernels.walls import extrapolated
 
 _GHOSTS = 3
 _MARGIN = 12  # of reflected values, over which the spline's own boundary condition fades

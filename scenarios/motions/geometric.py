@@ -8,11 +8,11 @@ import numpy as np
 from annotated_types import Ge
 
 from lsbench.core import Array, Field, Flow, Grid, InputError, Motion, Shape
-from lsbench.core.grid import wall_points, walls_of
 from lsbench.core.motion import Sample, finite
 from lsbench.kernels.geometry.front import REACH, Front, advanced, curvature_at, find_front
 from lsbench.kernels.tracing.band_flow import BandFlow, added
 from lsbench.kernels.tracing.exact import ExactSolution
+from lsbench.kernels.walls import wall_points, walls_of
 from lsbench.scenarios.flows import Rotation, Translation
 from lsbench.scenarios.flows.formula import ScalarFormula
 from lsbench.scenarios.motions.evolved import evolved, within_walls

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from lsbench.core import Array, Grid
-from lsbench.core.grid import dilate
 from lsbench.kernels.fields.interpolation import lagrange
+from lsbench.kernels.walls import dilate
 from lsbench.scenarios.shapes.sampled import SampledShape
 
 _RESOLVED = 0.5

@@ -8,11 +8,11 @@ from scipy.spatial import cKDTree
 
 from lsbench.compiler.threads import spread
 from lsbench.core import Grid
-from lsbench.core.grid import dilate
 from lsbench.kernels.fields.interpolation import lagrange
 from lsbench.kernels.geometry.cells import crowds, isolated, sort_into_cells
 from lsbench.kernels.geometry.surface import Surface
 from lsbench.kernels.tracing.advection import pull_back
+from lsbench.kernels.walls import dilate
 from lsbench.scenarios.flows import Swirl
 
 GRIDS = [Grid((-1, 2), 0.25, (9, 13)), Grid((0.5, -1, 3), 0.5, (7, 9, 8))]

@@ -7,20 +7,21 @@ from scipy.sparse.linalg import spsolve
 
 from lsbench.compiler.threads import set_thread_count, thread_count
 from lsbench.core import Flow, Grid
-from lsbench.core.grid import mesh, wall_points, walls_of
+from lsbench.core.grid import mesh
 from lsbench.kernels.fields.staggered import Staggered
 from lsbench.kernels.solvers.krylov import conjugate_gradients, norm
 from lsbench.kernels.solvers.multigrid import Poisson
 from lsbench.kernels.tracing.face_flow import FaceFlow
+from lsbench.kernels.walls import wall_points, walls_of
 
 
 def problem(density):
     """The weights of this density, and a right side that has every wavelength."""
     layout, shape = Staggered(density.shape), density.shape
-    cells = layout.mirrored_cells(density)
+    cells = layout.flattened(density, "mirror")
     weights = layout.open_faces * np.stack([2 / (cells + np.roll(cells, stride)) for stride in layout.strides])
     b = np.random.default_rng(0).normal(size=shape) + np.cos(5 * np.indices(shape)[0] / shape[0])
-    return layout, weights, layout.laid(b - b.mean())
+    return layout, weights, layout.flattened(b - b.mean())
 
 
 def solved(layout, weights, b, tolerance=1e-8):
@@ -68,7 +69,7 @@ def test_it_does_not_depend_on_the_threads():
 def test_it_converges_in_a_spray_from_a_large_old_pressure(seed):
     rng = np.random.default_rng(seed)
     layout, weights, b = problem(np.where(rng.random((48, 96)) < 0.2 * (seed + 1), 1e3, 1.0))
-    poisson, x = Poisson(layout), layout.laid(1e6 * rng.random(layout.shape))
+    poisson, x = Poisson(layout), layout.flattened(1e6 * rng.random(layout.shape))
     poisson.prepare(weights)
     assert poisson.solve(b, x, 1e-9 * norm(b)).reached
     assert norm(b + layout.outflow(weights * layout.differences(x))) < 1e-8 * norm(b)
@@ -89,7 +90,10 @@ def flow_of(function, n, dim):
     grid = Grid((0,) * dim, 1 / n, (n,) * dim)
     layout = Staggered(grid.shape)
     faces = np.stack(
-        [layout.laid(function(grid.nodes - np.eye(dim)[a] / (2 * n))[:, a].reshape(grid.shape)) for a in range(dim)]
+        [
+            layout.flattened(function(grid.nodes - np.eye(dim)[a] / (2 * n))[:, a].reshape(grid.shape))
+            for a in range(dim)
+        ]
     )
     return FaceFlow(grid, layout, faces * layout.open_faces)
 

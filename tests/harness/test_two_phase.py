@@ -20,7 +20,7 @@ from lsbench.metrics.body import body, roughness
 from lsbench.metrics.lattice import Lattice
 from lsbench.metrics.marching import interface
 from lsbench.metrics.region import find_region
-from lsbench.readers.fields.vtk.vti import read_vti
+from lsbench.released.vti import read_vti
 from lsbench.scenarios.flows import Rotation
 from lsbench.scenarios.shapes import Ball, Cuboid
 

@@ -31,7 +31,7 @@ def advance(motion, phi, steps, dt=None):
 def on_faces(grid, layout, function):
     shifts = np.eye(grid.dim) * grid.cell_size / 2
     parts = [function(grid.nodes - shift)[:, a].reshape(grid.shape) for a, shift in enumerate(shifts)]
-    return np.stack([layout.laid(part) for part in parts]) * layout.open_faces
+    return np.stack([layout.flattened(part) for part in parts]) * layout.open_faces
 
 
 def vortex_errors(n, dim, plane):
@@ -125,7 +125,7 @@ def test_across_a_jump_in_viscosity_it_converges_at_first_order_or_better():
 
 def test_liquid_that_arrives_in_a_jet_of_gas_keeps_its_own_speed():
     layout = Staggered((16, 16))
-    is_gas = layout.mirrored_cells(np.indices((16, 16))[0] >= 8)
+    is_gas = layout.flattened(np.indices((16, 16))[0] >= 8, "mirror")
     density = np.stack([np.where(is_gas, 1e-3, 1.0)] * 2)
     velocity = np.stack([np.ones(layout.size), np.where(is_gas, 10.0, 0.0)]) * layout.open_faces
     travel = [[0.3], [0.0]] * layout.open_faces

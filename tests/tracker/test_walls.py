@@ -186,7 +186,7 @@ class Trough(Shape):
 )
 def test_phi_is_the_distance_to_the_sides_that_are_not_on_a_wall(shape, points, distances):
     points = np.array(points, float)
-    opened = without_wall_sides(shape, [[0] * points.shape[1], [1] * points.shape[1]])
+    opened = without_wall_sides(shape, [[0] * points.shape[1], [1] * points.shape[1]])[0]
     np.testing.assert_allclose(opened.phi(points), distances, atol=1e-4)
     np.testing.assert_allclose(opened.jet(points).phi, distances, atol=1e-4)
 
@@ -196,7 +196,7 @@ def test_phi_is_the_distance_to_the_sides_that_are_not_on_a_wall(shape, points, 
     [Ball([0.5, 0.25], 0.25), Ball([0.5, 0], 0.25), Cuboid([-1, -1], [2, 0.4]), Cuboid([0.001, 0.2], [0.5, 0.4])],
 )
 def test_a_shape_that_touches_crosses_or_nears_a_wall_stays_as_it_is(shape):
-    assert without_wall_sides(shape, [[0, 0], [1, 1]]) is shape
+    assert without_wall_sides(shape, [[0, 0], [1, 1]]) == (shape, [])
 
 
 @pytest.mark.parametrize("method", ["garmls", "pfmls"])

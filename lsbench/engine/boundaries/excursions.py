@@ -3,8 +3,8 @@
 import numpy as np
 
 from lsbench.core import Array, Field, Flow, Grid
-from lsbench.core.grid import beyond_walls
 from lsbench.kernels.tracing.tracer import CompiledFlow
+from lsbench.kernels.walls import beyond_walls
 
 _MARKERS = {2: 512, 3: 1024}
 

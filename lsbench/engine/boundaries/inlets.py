@@ -11,7 +11,7 @@ import numpy as np
 from scipy.ndimage import distance_transform_edt, label
 
 from lsbench.core import Array, Field, Flow, Grid, Shape
-from lsbench.core.grid import dilate, wall_points, walls_of
+from lsbench.kernels.walls import dilate, wall_points, walls_of
 from lsbench.scenarios.shapes import Difference, Union
 from lsbench.scenarios.shapes.sampled import SampledShape
 

@@ -1,6 +1,5 @@
 """A side of a shape that lies on a wall is no interface: a pool drawn as a box has only its surface."""
 
-import copy
 import math
 from collections.abc import Sequence
 from functools import cached_property
@@ -8,11 +7,12 @@ from functools import cached_property
 import numpy as np
 from scipy.ndimage import binary_erosion
 
-from lsbench.core import Array, Grid, Jet, Scenario, Shape
+from lsbench.core import Array, Grid, Jet, Shape
 from lsbench.core.grid import mesh
 from lsbench.core.scenario import Box
 from lsbench.kernels.geometry.surface import Surface
 from lsbench.kernels.tracing.exact import ExactSolution
+from lsbench.kernels.walls import Axes
 from lsbench.metrics.lattice import Lattice
 from lsbench.metrics.marching import interface
 from lsbench.metrics.region import find_region
@@ -33,13 +33,20 @@ Wall = tuple[int, int]
 """An axis, and 0 for its lower wall or 1 for its upper."""
 
 
-def _is_flush(shape: Shape, box: Array, axis: int, end: int) -> bool:
-    """Whether phi is 0 on some patch of the wall, and not just inside it. Touching or crossing it is not enough."""
+def _flush_points(shape: Shape, box: Array, axis: int, end: int) -> Array:
+    """Where phi is 0 on the wall and not just inside it: the sign that it has there. Elsewhere 0."""
     sides, count = box[1] - box[0], _PROBES[box.shape[1]]
     axes = [low + side * (np.arange(count) + 0.5) / count for low, side in zip(box[0], sides, strict=True)]
     axes[axis] = box[end, axis] + np.array([0, _INWARD * _FLUSH * sides.max() * (1 - 2 * end)])
-    on, within = np.moveaxis(np.abs(shape.phi(mesh(axes))).reshape([len(x) for x in axes]), axis, 0)
-    return bool(binary_erosion(_INWARD * on < within, np.ones((3,) * on.ndim)).any())
+    on, within = np.moveaxis(np.reshape(shape.phi(mesh(axes)), [len(x) for x in axes]), axis, 0)
+    return np.sign(within) * (_INWARD * np.abs(on) < np.abs(within))
+
+
+def _is_flush(shape: Shape, box: Array, axis: int, end: int, is_periodic: bool) -> bool:
+    """Whether a side lies on some patch of the wall. On a seam it must have the same phase at both ends."""
+    signs = _flush_points(shape, box, axis, end)
+    is_side = signs * _flush_points(shape, box, axis, 1 - end) > 0 if is_periodic else signs != 0
+    return bool(binary_erosion(is_side, np.ones((3,) * signs.ndim)).any())
 
 
 class _Clamped(Shape):
@@ -91,24 +98,16 @@ class _Opened(_Clamped):
         return jet
 
 
-def without_wall_sides(shape: Shape, box: Box) -> Shape:
-    """The shape itself, unless a side of it lies on a wall. It then goes on through that wall."""
-    corners, bounds = np.array(box, dtype=float), shape.bounds()
-    walls = [(axis, end) for axis in range(corners.shape[1]) for end in (0, 1)]
-    if bounds is not None and len(bounds[0]) == corners.shape[1]:
-        gaps = np.array([bounds[0] - corners[0], corners[1] - bounds[1]]) / np.ptp(corners, axis=0).max()
+def _flush_walls(shape: Shape, box: Array, periodic: Axes) -> list[Wall]:
+    bounds, walls = shape.bounds(), [(axis, end) for axis in range(box.shape[1]) for end in (0, 1)]
+    if bounds is not None and len(bounds[0]) == box.shape[1]:
+        gaps = np.array([bounds[0] - box[0], box[1] - bounds[1]]) / np.ptp(box, axis=0).max()
         walls = [(axis, end) for axis, end in walls if gaps[end, axis] < _FLUSH]
-    flush = [wall for wall in walls if _is_flush(shape, corners, *wall)]
-    return _Opened(shape, corners, flush) if flush else shape
+    return [(axis, end) for axis, end in walls if _is_flush(shape, box, axis, end, any(periodic) and periodic[axis])]
 
 
-def open_at_walls(scenario: Scenario) -> Scenario:
-    """The scenario itself, or a copy whose shape has no side on a wall."""
-    shape = without_wall_sides(scenario.shape, scenario.box)
-    if not isinstance(shape, _Opened):
-        return scenario
-    walls = ", ".join(f"{'xyz'[axis]} = {scenario.box[end][axis]:g}" for axis, end in shape.walls)
-    opened = copy.copy(scenario)
-    opened.shape = shape
-    opened.notes = [*scenario.notes, f"a side that lies on a wall is no interface: the shape goes on beyond {walls}"]
-    return opened
+def without_wall_sides(shape: Shape, box: Box, periodic: Axes = ()) -> tuple[Shape, list[Wall]]:
+    """The shape itself, unless a side of it lies on a wall. It then goes on through those walls, which are given."""
+    corners = np.array(box, dtype=float)
+    flush = _flush_walls(shape, corners, periodic)
+    return _Opened(shape, corners, flush) if flush else shape, flush

@@ -9,6 +9,7 @@ from lsbench.compiler.intrinsics import matrix, pointer, prefer_wide_vectors, ve
 from lsbench.compiler.jit import inline, threaded
 from lsbench.compiler.simd import lane, lanes_in, load, nothing, plus
 from lsbench.core.grid import Array, Frame, Grid, columns
+from lsbench.kernels.walls import for_stencils, with_ghosts
 
 _RUN = 64
 _WIDEST = 6
@@ -27,12 +28,6 @@ def locate(frame: Frame, axis: int, x: float) -> tuple[int, float]:
     u = min(max((x - frame.origin[axis]) / frame.h - 0.5, -8.0), frame.shape[axis] + 8.0)
     node = np.floor(u)
     return int(node), u - node
-
-
-@inline
-def offset(frame: Frame, axis: int, node: int) -> int:
-    """What a node's index along an axis, clamped to the grid, adds to its flat index."""
-    return min(max(node, 0), frame.shape[axis] - 1) * frame.strides[axis]
 
 
 @inline
@@ -111,7 +106,7 @@ def interpolate(lo: int, hi: int, frame: Frame, stencil: Stencil, values: Array,
     read(lo, hi, frame, stencil, values, x, out)
 
 
-def laid_out(values: Array, width: int) -> tuple[Stencil, Array]:
+def stencil_and_memory(values: Array, width: int) -> tuple[Stencil, Array]:
     """The stencil for ``(channels, size)`` values, and their memory. It is fastest with a node's channels together."""
     values = np.asarray(values, float)
     if 1 < len(values) <= 3 and values.flags.f_contiguous:
@@ -121,14 +116,14 @@ def laid_out(values: Array, width: int) -> tuple[Stencil, Array]:
 
 def lagrange(grid: Grid, values: Array, points: Array, width: int = 2) -> Array:
     """Interpolate ``(channels, grid.size)`` values to ``(channels, m)`` with 2 to 6 nodes per axis."""
+    grid, values, points = for_stencils(grid, np.asarray(values), points, (width + 1) // 2)
     if min(grid.shape) < width:
-        wide = np.pad(
-            np.reshape(values, (-1, *grid.shape)), [(0, 0), *((0, max(width - n, 0)) for n in grid.shape)], "edge"
-        )
+        missing = [(0, 0), *((0, max(width - n, 0)) for n in grid.shape)]
+        wide = with_ghosts(np.reshape(values, (-1, *grid.shape)), missing, "clamp")
         grid, values = Grid(grid.origin, grid.cell_size, wide.shape[1:]), wide.reshape(len(wide), -1)
     x = columns(points)
     out = np.empty((len(values), x.shape[1]))
-    interpolate(x.shape[1], grid.frame, *laid_out(values, width), x, out)
+    interpolate(x.shape[1], grid.frame, *stencil_and_memory(values, width), x, out)
     return out
 
 

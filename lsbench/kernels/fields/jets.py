@@ -10,6 +10,7 @@ from lsbench.compiler.jit import inline, threaded
 from lsbench.core.grid import Array, Frame, Grid, columns
 from lsbench.core.shape import Jet
 from lsbench.kernels.fields.interpolation import locate
+from lsbench.kernels.walls import for_stencils, mirrored_offset
 
 
 @cache
@@ -24,9 +25,7 @@ def _basis(width: int) -> Array:
 def _weigh(frame: Frame, a: int, x: float, width: int, orders: int, basis: Array, w: Array, at: Array) -> None:
     node, s = locate(frame, a, x)
     for k in range(width):
-        index = node + k - (width - 1) // 2
-        index = max(index, -1 - index)
-        at[a, k] = max(min(index, 2 * frame.shape[a] - 1 - index), 0) * frame.strides[a]
+        at[a, k] = mirrored_offset(frame, a, node + k - (width - 1) // 2)
     for m in range(orders):
         for k in range(width):
             total = 0.0
@@ -72,6 +71,7 @@ def _jets(
 
 def lagrange_jet(grid: Grid, values: Array, points: Array, width: int, hessian: bool = True) -> Jet:
     """The jet of ``(size,)`` values through 4 or 6 nodes an axis. Its Hessian is empty unless asked for."""
+    grid, values, points = for_stencils(grid, values, points, width // 2)
     x = columns(points)
     out = Jet(np.empty(x.shape[1]), np.empty(x.shape), np.empty((grid.dim, grid.dim, x.shape[1] * hessian)))
     _jets(x.shape[1], grid.frame, ((0,) * width, (0,) * (2 + hessian)), (_basis(width), values), x, out)

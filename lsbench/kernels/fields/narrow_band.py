@@ -5,7 +5,8 @@ import itertools
 import numpy as np
 from scipy import ndimage
 
-from lsbench.core.grid import Array, dilate, strides_of
+from lsbench.core.grid import Array, strides_of
+from lsbench.kernels.walls import dilate
 
 _REACH = 3
 """The widest interpolant reads this many samples to each side."""

@@ -5,8 +5,9 @@ from functools import cache, reduce
 
 import numpy as np
 
-from lsbench.core.grid import BATCH, Array, Grid, batches, corner_views, dilate, mesh
+from lsbench.core.grid import BATCH, Array, Grid, batches, corner_views, mesh
 from lsbench.kernels.fields.interpolation import lagrange
+from lsbench.kernels.walls import Axes, across_seams, dilate, unrolled, with_ghosts
 
 PointFunction = Callable[[Array], Array]
 
@@ -14,15 +15,17 @@ _ROUNDING = 1e-3
 """In cells. The bounds are kept in single precision."""
 
 
-def stencil_signs(phi: Array, reach: int, excess: float) -> Array:
+def stencil_signs(phi: Array, reach: int, excess: float, periodic: Axes = ()) -> Array:
     """For an interpolant that reads ``reach`` cells around, and leaves their range by at most ``excess`` of it."""
-    high, low = dilate(phi, reach), -dilate(-phi, reach)
+    high, low = dilate(phi, reach, periodic), -dilate(-phi, reach, periodic)
     margin = excess * (high - low)
     return (low > margin).astype(np.int8) - (high < -margin)
 
 
-def linear_signs(phi: Array) -> Array:
+def linear_signs(phi: Array, periodic: Axes = ()) -> Array:
     """For multilinear interpolation. A cell reaches half way to the next nodes, and no farther than their mean."""
+    if any(periodic):
+        return across_seams(linear_signs, phi, 1, periodic)
     bounds = []
     for low in (phi, -phi):
         for axis in range(phi.ndim):
@@ -36,6 +39,7 @@ def linear_signs(phi: Array) -> Array:
 
 def steepest(grid: Grid, phi: Array) -> float:
     """The largest slope of node values."""
+    grid, phi = unrolled(grid, phi.ravel(), 1)
     corners = corner_views(phi.reshape(grid.shape))
     return float(np.sqrt(np.max(sum((corners[1 << a] - corners[0]) ** 2 for a in range(grid.dim))))) / grid.cell_size
 
@@ -80,7 +84,7 @@ def _bending(origins: Array, order: int) -> Array:
     total = np.zeros(origins.shape[1:], np.float32)
     for a in range(total.ndim):
         bend = np.sqrt(sum(np.diff(coordinate, order, a) ** 2 for coordinate in origins))
-        total += np.pad(bend, [(order // 2 * (b == a),) * 2 for b in range(total.ndim)], "edge")
+        total += with_ghosts(bend, [order // 2 * (b == a) for b in range(total.ndim)], "clamp")
     return dilate(_over_cells(total, np.maximum))
 
 

@@ -13,12 +13,14 @@ import numpy as np
 
 from lsbench.compiler.intrinsics import unsigned
 from lsbench.core.grid import Array, strides_of
+from lsbench.kernels.walls import Axes, Rule, renew_ghosts, with_ghosts
 
 
 class Staggered:
     """``ghosts`` layers lie beyond each wall. Every stride is odd, so an index's parity colours a chessboard."""
 
-    def __init__(self, shape: Sequence[int], ghosts: int = 2) -> None:
+    def __init__(self, shape: Sequence[int], ghosts: int = 2, periodic: Axes = ()) -> None:
+        self.periodic = tuple(periodic) or (False,) * len(shape)
         self.shape, self.ghosts, self.dim = tuple(shape), ghosts, len(shape)
         self.padded = tuple(n + 2 * ghosts | 1 for n in shape)
         self.size, self.strides = math.prod(self.padded), strides_of(self.padded)
@@ -27,35 +29,32 @@ class Staggered:
         """From the ``first`` cell to the last, with the ghosts between them."""
         self.steps = tuple(unsigned(stride) for stride in self.strides)
         """The strides, for kernels."""
+        self._widths = [(ghosts, m - n - ghosts) for m, n in zip(self.padded, self.shape, strict=True)]
 
     def cells(self, values: Array, *staggered: int) -> Array:
         """A view of ``(..., size)`` values in the box. Along the ``staggered`` axes it includes both walls."""
         spans: list[Any] = [slice(self.ghosts, self.ghosts + n + (a in staggered)) for a, n in enumerate(self.shape)]
         return values.reshape(*values.shape[:-1], *self.padded)[(..., *spans)]
 
-    def laid(self, values: Array) -> Array:
-        """Values in the grid's shape as ``(size,)``, with zero ghosts."""
-        flat = np.zeros(self.size, values.dtype)
-        self.cells(flat)[...] = values
-        return flat
+    def flattened(self, values: Array, rule: Rule = "zeros") -> Array:
+        """Values in the grid's shape as ``(size,)``, with their ghosts."""
+        return with_ghosts(values, self._widths, rule, self.periodic).ravel()
 
-    def with_ghosts(self, values: Array, **how: Any) -> Array:
-        """As `laid`, with the ghosts that ``np.pad`` gives for these keywords."""
-        widths = [(self.ghosts, m - n - self.ghosts) for m, n in zip(self.padded, self.shape, strict=True)]
-        return np.pad(values, widths, **how).ravel()
-
-    def mirrored_cells(self, values: Array) -> Array:
-        return self.with_ghosts(values, mode="symmetric")
+    def renew_ghosts(self, values: Array) -> Array:
+        """Fill the ghosts of ``(..., size)`` cell or face values along the periodic axes, in place."""
+        renew_ghosts(values.T.reshape(*self.padded, *values.shape[-2::-1]), self._widths, self.periodic)
+        return values
 
     @cached_property
     def in_box(self) -> Array:
         """``(size,)``: whether a cell is no ghost."""
-        return self.laid(np.ones(self.shape, bool))
+        return with_ghosts(np.ones(self.shape, bool), self._widths, "zeros").ravel()
 
     @cached_property
     def open_faces(self) -> Array:
-        """``(dim, size)``: whether a face lies between two cells of the box."""
-        return np.stack([self.in_box & np.roll(self.in_box, stride) for stride in self.strides])
+        """``(dim, size)``: whether a face lies between two cells of the box. Of a seam's two, the lower counts."""
+        cells = self.flattened(np.ones(self.shape, bool))
+        return np.stack([self.in_box & np.roll(cells, stride) for stride in self.strides])
 
     def differences(self, values: Array) -> Array:
         """``(dim, size)``: each cell's value less that of the cell below it."""

@@ -11,8 +11,9 @@ from annotated_types import Interval
 from lsbench.compiler.intrinsics import signed, vector
 from lsbench.compiler.jit import kernel, threaded
 from lsbench.core import Array, Flow, Grid, Method, Shape
-from lsbench.core.grid import Frame, columns, wall_points, walls_of
+from lsbench.core.grid import Frame, columns
 from lsbench.kernels.fields.staggered import Staggered
+from lsbench.kernels.walls import wall_points, walls_of
 from lsbench.methods.conservative.clsvof.coupling import is_mixed, rebuild, truncate
 from lsbench.methods.conservative.clsvof.heights import node_distance
 from lsbench.methods.conservative.clsvof.state import FAR, OUTSIDE, REACH, TRACE, State, initial_fractions
@@ -85,8 +86,8 @@ class CLSVOF(Method):
         layout = self._layout = Staggered(grid.shape, REACH + 1)
         self._padded = Grid(grid.padded(layout.ghosts).origin, grid.cell_size, layout.padded).frame
         phi, in_box = grid.sample(shape.phi), layout.in_box
-        fractions = np.where(in_box, layout.laid(initial_fractions(grid, shape, phi)), OUTSIDE)
-        phi = layout.with_ghosts(phi / grid.cell_size, mode="reflect", reflect_type="odd")
+        fractions = np.where(in_box, layout.flattened(initial_fractions(grid, shape, phi)), OUTSIDE)
+        phi = layout.flattened(phi / grid.cell_size, "odd")
         self._state = State(layout.steps, in_box, fractions, phi, np.zeros((layout.size, 4)))
         self._sums = np.zeros((2, layout.size))
         self._faces = Faces(

@@ -6,7 +6,7 @@ import numpy as np
 
 from lsbench.compiler.jit import kernel
 from lsbench.core import Array, Grid, Shape
-from lsbench.core.grid import dilate
+from lsbench.kernels.walls import dilate
 from lsbench.methods.conservative.clsvof.planes import fraction
 from lsbench.methods.seeding import lattice_offsets, sites
 

@@ -10,6 +10,7 @@ from scipy.ndimage import label
 
 from lsbench.core import Array, Field, Flow, Grid, InputError, RunError, Scenario, Shape
 from lsbench.core.fluid_motion import Benchmark, FluidMotion
+from lsbench.core.grid import Periodic
 from lsbench.core.motion import Sample, finite
 from lsbench.core.params import Count, Positive
 from lsbench.core.scenario import Box, check_box
@@ -150,6 +151,7 @@ def in_fluids(
     resolution: Count,
     checkpoints: Annotated[Sequence[Positive], MinLen(1)] | None = None,
     dt: Positive | None = None,
+    periodic: Periodic = False,
 ) -> Scenario:
     """A shape of one fluid in a box of another."""
     check_box(box)
@@ -159,6 +161,6 @@ def in_fluids(
     if not checkpoints:
         end = float(f"{motion.duration(Grid.covering(box[0], box[1], 64)):.1g}")
         checkpoints = [end / 2, end] if end < math.inf else [0.5, 1.0]
-    scenario = Scenario(shape, None, box, resolution, dt, checkpoints, motion)
+    scenario = Scenario(shape, None, box, resolution, dt, checkpoints, motion, periodic)
     scenario.notes.append(f"fluids: {motion.fluids.spell(dim)}")
     return scenario

@@ -48,7 +48,7 @@ def medium_of(fluids: Fluids, grid: Grid, layout: Staggered, phi: Array) -> Medi
     h, front = grid.cell_size, find_front(grid, phi)
     distance = np.where(phi < 0, -REACH, REACH) * h
     distance[front.nodes] = front.distance
-    d, (outer, inner) = layout.mirrored_cells(distance.reshape(grid.shape) / h), fluids.densities
+    d, (outer, inner) = layout.flattened(distance.reshape(grid.shape) / h, "mirror"), fluids.densities
     density = outer + (inner - outer) * _inner_share(np.stack([_midway(d, stride) for stride in layout.strides]))
     force = np.repeat(fluids.pull(grid.dim)[:, None], layout.size, axis=1)
     if fluids.sigma:

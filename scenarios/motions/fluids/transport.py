@@ -11,8 +11,8 @@ import numpy as np
 from lsbench.compiler.intrinsics import unsigned
 from lsbench.compiler.jit import inline, threaded
 from lsbench.core import Array
-from lsbench.core.grid import dilate
 from lsbench.kernels.fields.staggered import Staggered
+from lsbench.kernels.walls import dilate
 
 _COURANT = 0.85
 """Heun's method with third-order upwind differences is stable to 0.87."""
