@@ -2,7 +2,7 @@
 
 Nodes leave a ring of narrow buckets rather than a heap, which costs O(1) each. One that improves after it has
 left goes back in, so the result is exactly that of marching in strict order. Inside and outside are independent,
-and march on a thread each.
+and march on a thread each. The array has a layer of ghost cells: NaN at a wall, and the far end's nodes at a seam.
 """
 
 import math
@@ -13,10 +13,11 @@ from lsbench.compiler.intrinsics import signed
 from lsbench.compiler.jit import inline, threaded
 from lsbench.core import Array
 from lsbench.core.grid import strides_of
+from lsbench.kernels.walls import Axes, renew_ghosts, with_ghosts
 
 _PER_CELL = 4
 _RING = 8
-_FIXED, _IDLE = -2, -1
+_GHOST, _FIXED, _IDLE = -3, -2, -1
 
 
 @threaded(grain=32768)
@@ -26,7 +27,7 @@ def _first_layer(
     """Nodes beside a sign change are fixed at their distance, in cells, to the plane through their edges' crossings."""
     for node in range(lo, hi):
         here, total = phi[node], 0.0
-        if here == here:  # not the padding
+        if here == here and strides[0] <= node < len(phi) - strides[0]:
             for a, stride in enumerate(strides):
                 steepest = 0.0
                 for there in (phi[np.uint64(node - stride)], phi[np.uint64(node + stride)]):
@@ -71,20 +72,33 @@ def _weighted_upwind(strides: tuple[int, ...], weights: Array, distance: Array, 
     return value
 
 
+@inline
+def _copy_to_ghosts(
+    strides: tuple[int, ...], periods: tuple[int, ...], distance: Array, state: Array, node: int
+) -> None:
+    for a, stride in enumerate(strides):
+        if periods[a]:
+            if state[np.uint64(node - stride)] == _GHOST:
+                distance[np.uint64(node + periods[a])] = distance[np.uint64(node)]
+            if state[np.uint64(node + stride)] == _GHOST:
+                distance[np.uint64(node - periods[a])] = distance[np.uint64(node)]
+
+
 @threaded(grain=1)
 def _march(
     lo: int,
     hi: int,
     strides: tuple[int, ...],
+    periods: tuple[int, ...],
     weights: Array | None,
     phi: Array,
     limit: float,
     distance: Array,
     state: Array,
 ) -> None:
-    """``state`` says which bucket a node waits in. Side 0 is outside."""
+    """``state`` says which bucket a node waits in. Side 0 is outside. ``periods`` are in flat indices."""
     ring, sizes = np.empty((_RING + 1, len(phi)), np.uint32), np.zeros(_RING, np.int64)
-    batch = ring[_RING]
+    batch, has_seams = ring[_RING], max(periods) > 0
     for side in range(lo, hi):
         sign = 1.0 - 2 * side
         count, bucket, waiting = 0, 0, 0
@@ -96,8 +110,11 @@ def _march(
                 node = signed(batch[k])
                 if state[node] != _FIXED:
                     state[node] = _IDLE
-                for stride in strides:
-                    for step in (-stride, stride):
+                for a in range(len(strides)):
+                    for way in (-1, 1):
+                        step = way * strides[a]
+                        if has_seams and state[np.uint64(node + step)] == _GHOST:
+                            step -= way * periods[a]
                         other = np.uint64(node + step)
                         if not sign * phi[other] > 0.0 or distance[other] <= distance[node] or state[other] == _FIXED:
                             continue
@@ -107,6 +124,8 @@ def _march(
                             value = _weighted_upwind(strides, weights, distance, node + step)
                         if value < min(distance[other] - 1e-13, limit):
                             distance[other] = value
+                            if has_seams:
+                                _copy_to_ghosts(strides, periods, distance, state, node + step)
                             if state[other] == _IDLE:
                                 slot = min(max(int(value * _PER_CELL), bucket), bucket + _RING - 1) % _RING
                                 ring[slot, sizes[slot]], state[other] = other, slot
@@ -139,13 +158,15 @@ def fast_march(
     band: float | None = None,
     known: tuple[Array, Array] | None = None,
     aspect: Array | None = None,
+    periodic: Axes = (),
 ) -> Array:
     """The signed distance to the zero set of ``phi``, clipped to ``band`` (by default the box's diagonal).
 
     ``known`` gives the flat indices and distances of nodes that are already right. No sign ever changes.
-    Oblong cells have the sides ``h * aspect``, of which the longest is ``h``.
+    Oblong cells have the sides ``h * aspect``, of which the longest is ``h``. Distances cross the seams of the
+    ``periodic`` axes.
     """
-    wide = np.pad(np.asarray(phi, dtype=float), 1, constant_values=np.nan)  # so that kernels need no test for walls
+    wide = with_ghosts(np.asarray(phi, dtype=float), 1, "nan", periodic)
     strides, padded = strides_of(wide.shape), wide.ravel()
     weights = None if aspect is None else 1 / aspect**2
     limit = math.hypot(*(phi.shape if aspect is None else phi.shape * aspect)) if band is None else band / h
@@ -154,7 +175,12 @@ def fast_march(
     if known is not None:
         nodes = np.ravel_multi_index([index + 1 for index in np.unravel_index(known[0], phi.shape)], wide.shape)
         distance[nodes], state[nodes] = np.abs(known[1]) / h, _FIXED
-    _march(2, strides, weights, padded, limit, distance, state)
+    periods = [0] * phi.ndim
+    for a in np.flatnonzero(periodic):
+        periods[a] = phi.shape[a] * strides[a]
+        state.reshape(wide.shape).swapaxes(0, a)[[0, -1]] = _GHOST
+    renew_ghosts(distance.reshape(wide.shape), 1, periodic)
+    _march(2, strides, tuple(periods), weights, padded, limit, distance, state)
     rows = (
         np.ravel(sum(np.ix_(*(np.arange(1, n + 1) * step for n, step in zip(phi.shape[:-1], strides, strict=False)))))
         + 1

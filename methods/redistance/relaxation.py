@@ -6,8 +6,10 @@ from lsbench.compiler.intrinsics import vector
 from lsbench.compiler.jit import threaded
 from lsbench.core import Array, Grid
 from lsbench.core.grid import Frame
-from lsbench.kernels.walls import clamped_offset
+from lsbench.kernels.walls import clamped_offset, renew_ghosts, seam_widths, unrolled, without_ghosts
 from lsbench.methods.eulerian.upwind import upwind_derivative
+
+_GHOSTS = 3
 
 
 @threaded(grain=1024)
@@ -32,9 +34,13 @@ def _slope(lo: int, hi: int, frame: Frame, phi: Array, nodes: Array, signs: Arra
 
 def relax(grid: Grid, phi: Array, nodes: Array, iterations: int = 6) -> Array:
     """``phi`` with these nodes (flat indices) moved towards a distance. It is a guess: the interface may shift."""
-    phi, h = phi.copy(), grid.cell_size
+    h, widths = grid.cell_size, seam_widths(grid.periodic, _GHOSTS)
+    wide, phi = unrolled(grid, phi.copy(), _GHOSTS)
+    if grid.is_periodic:
+        nodes = without_ghosts(np.arange(wide.size).reshape(wide.shape), widths).ravel()[nodes]
     signs, slopes = phi[nodes] / np.hypot(phi[nodes], h), np.empty(len(nodes))
     for _ in range(iterations):
-        _slope(len(nodes), grid.frame, phi, nodes, signs, slopes)
+        _slope(len(nodes), wide.frame, phi, nodes, signs, slopes)
         phi[nodes] += 0.3 * h * signs * (1 - slopes)
-    return phi
+        renew_ghosts(phi.reshape(wide.shape), widths, grid.periodic)
+    return without_ghosts(phi.reshape(wide.shape), widths).ravel()

@@ -2,6 +2,7 @@
 
 It is the zero set of the nodes' cubic interpolant, wherever two neighbours differ in sign. So nothing depends on how
 steep phi is, or on its values more than two cells away; and what no node is inside of does not exist.
+In a periodic box the nodes are the box's own, and a foot is the image nearest its node, so it may lie across a seam.
 """
 
 import math
@@ -15,6 +16,7 @@ from lsbench.core.grid import Array, Frame, Grid, lengths, unit_vectors
 from lsbench.kernels.fields.jets import lagrange_jet, mean_curvature
 from lsbench.kernels.geometry.projection import Projection, project
 from lsbench.kernels.geometry.sweeping import sweep_offsets
+from lsbench.kernels.walls import for_stencils, neighbour_steps, unrolled, with_images, wrapped
 
 REACH = 4.5
 """The band's half width, in cells. It holds the 6-point stencil of any point of the interface."""
@@ -43,13 +45,14 @@ class Front(NamedTuple):
 
 
 @kernel
-def _crossings(frame: Frame, phi: Array, candidates: Array, out: Array) -> int:
+def _crossings(frame: Frame, periodic: tuple[bool, ...], phi: Array, candidates: Array, out: Array) -> int:
     """Where phi changes sign between a candidate and the next node along an axis, in node indices."""
     dim, count = len(frame.shape), 0
     for node in candidates:
         for a in range(dim):
-            if node // frame.strides[a] % frame.shape[a] < frame.shape[a] - 1:
-                here, there = phi[node], phi[node + frame.strides[a]]
+            up = neighbour_steps(node // frame.strides[a] % frame.shape[a], frame.shape[a], periodic[a])[0]
+            if up:
+                here, there = phi[node], phi[node + up * frame.strides[a]]
                 if (here < 0.0) != (there < 0.0):
                     for b in range(dim):
                         out[count, b] = node // frame.strides[b] % frame.shape[b]
@@ -78,8 +81,10 @@ def _stamp(lo: int, hi: int, frame: Frame, seeds: Array, reach: float, closeness
 
 
 def _closest(grid: Grid, phi: Array, points: Array, guesses: Array) -> Projection:
+    wide, values = unrolled(grid, phi, 2)
+
     def evaluate(x: Array) -> tuple[Array, Array]:
-        return lagrange_jet(grid, phi, x, 4, hessian=False)[:2]
+        return lagrange_jet(wide, values, wrapped(grid, x), 4, hessian=False)[:2]
 
     return project(evaluate, points, guesses, grid.cell_size, settle=True)
 
@@ -102,9 +107,17 @@ def find_front(grid: Grid, phi: Array, candidates: Array | None = None, reach: f
     if candidates is None:
         inside = phi < 0
         changes = [np.flatnonzero(inside[:-stride] != inside[stride:]) for stride in grid.frame.strides]
+        for a in np.flatnonzero(grid.periodic):
+            layers = inside.reshape(grid.shape)
+            index = list(np.nonzero(layers.take([0], axis=a) != layers.take([-1], axis=a)))
+            index[a] += grid.shape[a] - 1
+            changes.append(np.ravel_multi_index(index, grid.shape))
         candidates = np.unique(np.concatenate(changes))
     seeds = np.empty((grid.dim * len(candidates), grid.dim))
-    seeds = seeds[: _crossings(grid.frame, phi, candidates, seeds)]
+    seeds = seeds[: _crossings(grid.frame, grid.periodic, phi, candidates, seeds)]
+    if grid.is_periodic:
+        in_indices = Grid((-0.5,) * grid.dim, 1.0, grid.shape, grid.periodic)
+        seeds = np.ascontiguousarray(with_images(in_indices, seeds, reach)[0])
     owner = np.zeros(grid.size, np.int32)
     _stamp(grid.shape[0], grid.frame, seeds, reach, np.zeros(grid.size), owner)
     nodes = np.flatnonzero(owner > 0)
@@ -117,7 +130,7 @@ def extended(grid: Grid, phi: Array, front: Front) -> Front:
     if not len(front.nodes):
         distance = np.where(phi < 0, -h, h) * math.hypot(*grid.shape)
         return Front(everywhere, grid.nodes, distance, np.zeros_like(grid.nodes))
-    offsets = sweep_offsets(grid.shape, front.nodes, (front.points - front.feet) / h)
+    offsets = sweep_offsets(grid.shape, front.nodes, (front.points - front.feet) / h, grid.periodic)
     return _measured(grid, phi, everywhere, grid.nodes - h * offsets)
 
 
@@ -133,6 +146,7 @@ def advanced(grid: Grid, distance: Array, front: Front, travel: Array) -> Front:
 def curvature_at(grid: Grid, distance: Array, points: Array) -> Array:
     """The sum of the principal curvatures at points of the interface, from ``(size,)`` distances in its band."""
     h = grid.cell_size
+    grid, distance, points = for_stencils(grid, distance, points, 3)
     second, fourth = (mean_curvature(lagrange_jet(grid, distance, points, width)) * h for width in (4, 6))
     limit = SHARPEST * (grid.dim - 1)
     return np.clip(second + np.clip(fourth - second, -_CORRECTION, _CORRECTION), -limit, limit) / h
