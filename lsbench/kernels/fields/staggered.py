@@ -13,11 +13,14 @@ import numpy as np
 
 from lsbench.compiler.intrinsics import unsigned
 from lsbench.core.grid import Array, strides_of
-from lsbench.kernels.walls import Axes, Rule, renew_ghosts, with_ghosts
+from lsbench.kernels.walls import Axes, Rule, dilate, renew_ghosts, with_ghosts
 
 
 class Staggered:
-    """``ghosts`` layers lie beyond each wall. Every stride is odd, so an index's parity colours a chessboard."""
+    """``ghosts`` layers lie beyond each wall or seam. Every stride is odd, so an index's parity colours a chessboard.
+
+    A seam's face is that of the first cell. The last cell's upper face is a ghost of it.
+    """
 
     def __init__(self, shape: Sequence[int], ghosts: int = 2, periodic: Axes = ()) -> None:
         self.periodic = tuple(periodic) or (False,) * len(shape)
@@ -56,8 +59,25 @@ class Staggered:
         cells = self.flattened(np.ones(self.shape, bool))
         return np.stack([self.in_box & np.roll(cells, stride) for stride in self.strides])
 
+    @cached_property
+    def halo(self) -> tuple[Array, Array]:
+        """The first layer of ghosts across the seams, corners included; and the cell that each stands for."""
+        sources = self.flattened(self.cells(np.arange(self.size)))
+        ghosts = np.flatnonzero(dilate(self.in_box.reshape(self.padded)).ravel() & ~self.in_box & (sources > 0))
+        return ghosts, sources[ghosts]
+
+    def renew_halo(self, values: Array) -> Array:
+        """`renew_ghosts` for the `halo` alone, which is quick enough for every iteration of a solve."""
+        if any(self.periodic):
+            ghosts, sources = self.halo
+            for row in values.reshape(-1, self.size):
+                row[ghosts] = row[sources]
+        return values
+
     def differences(self, values: Array) -> Array:
-        """``(dim, size)``: each cell's value less that of the cell below it."""
+        """``(dim, size)``: each cell's value less that of the cell below it, across seams too."""
+        if any(self.periodic):
+            values = self.renew_halo(values.copy())
         result = np.zeros((self.dim, self.size))
         for row, stride in zip(result, self.strides, strict=True):
             np.subtract(values[stride:], values[:-stride], out=row[stride:])
@@ -65,10 +85,12 @@ class Staggered:
 
     def outflow(self, faces: Array) -> Array:
         """``(size,)``: what leaves each cell through its ``(dim, size)`` faces."""
+        if any(self.periodic):
+            faces = self.renew_halo(faces.copy())
         result = -faces.sum(axis=0)
         for row, stride in zip(faces, self.strides, strict=True):
             result[:-stride] += row[stride:]
-        return result
+        return result * self.in_box if any(self.periodic) else result
 
     @cached_property
     def _images(self) -> tuple[Array, Array, Array]:
@@ -76,18 +98,22 @@ class Staggered:
         for a in range(self.dim):
             places = []
             for b, (m, n) in enumerate(zip(self.padded, self.shape, strict=True)):
-                place = (np.arange(m) - self.ghosts) % (2 * n)
+                place = (np.arange(m) - self.ghosts) % (n if self.periodic[b] else 2 * n)
                 places.append(np.minimum(place, 2 * n - (a != b) - place) + self.ghosts)
             source = np.ravel_multi_index(np.ix_(*places), self.padded).ravel()
             ghost = np.flatnonzero(source != np.arange(self.size))
             along = ghost // self.strides[a] % self.padded[a] - self.ghosts
             ghosts.append(ghost + a * self.size)
             sources.append(source[ghost] + a * self.size)
-            signs.append(np.where(along % (2 * self.shape[a]) > self.shape[a], -1.0, 1.0))
+            is_reflected = (along % (2 * self.shape[a]) > self.shape[a]) & (not self.periodic[a])
+            signs.append(np.where(is_reflected, -1.0, 1.0))
         return np.concatenate(ghosts), np.concatenate(sources), np.concatenate(signs)
 
     def mirror(self, faces: Array, is_velocity: bool = True) -> Array:
-        """Fill the ghosts of ``(dim, size)`` face values with their mirror image. A velocity's adds no divergence."""
+        """Fill the ghosts of ``(dim, size)`` face values: their mirror image at a wall, and the far end at a seam.
+
+        A velocity's ghosts add no divergence.
+        """
         ghosts, sources, signs = self._images
         flat = faces.reshape(-1)
         flat[ghosts] = signs * flat[sources] if is_velocity else flat[sources]
