@@ -1,4 +1,8 @@
-"""The fine lattices that the metrics sample. Both reach the walls, so a shape that touches one is measured whole."""
+"""The fine lattices that the metrics sample. Both reach the walls, so a shape that touches one is measured whole.
+
+Along a periodic axis the samples are evenly spaced, and the last is the first again, a period on. So a lattice covers
+one period, from up to half its spacing past the seam, and its cell across the seam is like any other.
+"""
 
 import math
 from collections.abc import Iterator
@@ -23,7 +27,7 @@ class Lattice:
     @classmethod
     def centred(cls, grid: Grid, refine: int) -> "Lattice":
         """The centres of a grid ``refine`` times finer, plus the walls. The paper measures volume here."""
-        return cls._from_ticks(grid, refine, [np.arange(n * refine) + 0.5 for n in grid.shape])
+        return cls._from_offsets(grid, refine, (0.5,) * grid.dim, first_inner=0)
 
     @classmethod
     def aligned(cls, grid: Grid, refine: int) -> "Lattice":
@@ -32,13 +36,25 @@ class Lattice:
         Inner planes move by a hundredth of the spacing. That keeps a shape's sharp corners off the samples,
         where rounding alone would add or remove half a lattice cell.
         """
-        return cls._from_ticks(grid, refine, [np.arange(1, n * refine) + _NUDGE[a] for a, n in enumerate(grid.shape)])
+        return cls._from_offsets(grid, refine, _NUDGE[: grid.dim], first_inner=1)
 
     @classmethod
-    def _from_ticks(cls, grid: Grid, refine: int, ticks: list[Array]) -> "Lattice":
-        spacing = grid.cell_size / refine
-        sides = zip(grid.origin, ticks, grid.upper, strict=True)
-        return cls(grid, tuple(np.concatenate([[low], low + inner * spacing, [high]]) for low, inner, high in sides))
+    def _from_offsets(cls, grid: Grid, refine: int, offsets: tuple[float, ...], first_inner: int) -> "Lattice":
+        """Sample k is ``k + offset`` spacings along its axis. Between walls, k starts at ``first_inner``."""
+        axes = []
+        for a, (low, high) in enumerate(zip(grid.origin, grid.upper, strict=True)):
+            ticks = low + (np.arange(grid.shape[a] * refine + 1) + offsets[a]) * (grid.cell_size / refine)
+            axes.append(ticks if grid.periodic[a] else np.concatenate([[low], ticks[first_inner:-1], [high]]))
+        return cls(grid, tuple(axes))
+
+    def without_walls(self) -> "Lattice":
+        sides = zip(self.axes, self.grid.periodic, strict=True)
+        return Lattice(self.grid, tuple(axis if is_periodic else axis[1:-1] for axis, is_periodic in sides))
+
+    @cached_property
+    def centres(self) -> tuple[Array, ...]:
+        """The coordinates of the lattice cells' centres along each axis."""
+        return tuple((axis[1:] + axis[:-1]) / 2 for axis in self.axes)
 
     @cached_property
     def shape(self) -> tuple[int, ...]:

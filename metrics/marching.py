@@ -15,6 +15,7 @@ from lsbench.compiler.jit import inline, threaded
 from lsbench.core import Array
 from lsbench.kernels.geometry.surface import Surface
 from lsbench.metrics.region import Region, blocks
+from lsbench.metrics.seams import PeriodicSurface
 
 _MOST_ELEMENTS = {2: 2, 3: 10}
 _EDGES = 24  # a cell's edge is numbered 8 * axis + its lower corner; bit a of a corner is its side on axis a
@@ -171,4 +172,7 @@ def march(region: Region, with_elements: bool = False) -> Iterator[Pieces]:
 def interface(region: Region) -> Surface:
     """The region's boundary inside the box: segments with the inside on their left, or outward-facing triangles."""
     none = np.empty((0, len(region.lattice.shape)), np.int32)
-    return Surface(region.crossings(), np.concatenate([none, *(part.elements for part in march(region, True))]))
+    elements = np.concatenate([none, *(part.elements for part in march(region, True))])
+    if region.lattice.grid.is_periodic:
+        return PeriodicSurface(region.crossings(), elements, region=region)
+    return Surface(region.crossings(), elements)

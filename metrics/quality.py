@@ -9,6 +9,7 @@ from lsbench.core.grid import unit_vectors
 from lsbench.core.shape import difference_jet
 from lsbench.kernels.fields.jets import mean_curvature
 from lsbench.kernels.geometry.surface import Surface
+from lsbench.metrics.seams import joined
 
 PROBES = 1000
 """The most interface points used. They are drawn with a fixed seed."""
@@ -38,8 +39,9 @@ def quality(field: Field, surface: Surface, exact: Field, exact_surface: Surface
     if surface.empty:
         return Quality()
     h = grid.cell_size
-    x = np.random.default_rng(0).permutation(surface.vertices)[:PROBES]
-    x = x[((x > np.add(grid.origin, 2 * h)) & (x < np.subtract(grid.upper, 2 * h))).all(axis=1)]
+    x = np.random.default_rng(0).permutation(joined(surface).vertices)[:PROBES]
+    is_off_the_walls = (x > np.add(grid.origin, 2 * h)) & (x < np.subtract(grid.upper, 2 * h))
+    x = x[(is_off_the_walls | grid.periodic).all(axis=1)]
     if not len(x):
         return Quality()
     normal = unit_vectors(_gradient(field, x, h / 4))

@@ -9,9 +9,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lsbench.core import Array, Field, RunError
+from lsbench.core import Array, Field, Grid, RunError
 from lsbench.core.grid import BATCH, batches
 from lsbench.kernels.fields.screening import Screen
+from lsbench.kernels.walls import renew_ghosts, wrapped
 from lsbench.metrics.lattice import Lattice
 
 
@@ -101,8 +102,21 @@ def _classify(field: Field, lattice: Lattice, signs: Array, slab: slice, inside:
             inside[samples], rest = sure < 0, np.flatnonzero(sure == 0)
             samples, points = samples[rest], points.T[:, rest].T
         if len(samples):
-            values = checked_sample(field, points)
+            values = checked_sample(field, wrapped(lattice.grid, points))
             phi[samples], inside[samples] = values, values < 0
+
+
+def _repeat_first_samples(lattice: Lattice, slab: slice, values: Array, first_layer: Array) -> None:
+    """Copy the first sample along each periodic axis over the last, so that no rounding can make them differ.
+
+    ``values`` are the slab's. The ``first_layer`` is kept from the first slab for the last.
+    """
+    layers, periodic = values.reshape(-1, *lattice.shape[1:]), lattice.grid.periodic
+    renew_ghosts(layers, [(0, 1)] * len(periodic), (False, *periodic[1:]))
+    if periodic[0] and slab.start == 0:
+        first_layer[:] = layers[0].ravel()
+    if periodic[0] and slab.stop == lattice.shape[0]:
+        layers[-1] = first_layer.reshape(lattice.shape[1:])
 
 
 def _scan(field: Field, lattice: Lattice) -> tuple[Array, Array, Array]:
@@ -113,10 +127,13 @@ def _scan(field: Field, lattice: Lattice) -> tuple[Array, Array, Array]:
     slabs = list(batches(lattice.shape[0], BATCH // layer))
     # Before each slab stands the last layer of the one before.
     inside, phi = (np.empty((slabs[0].stop + 1) * layer, kind) for kind in (bool, float))
+    first_inside, first_phi = np.empty(layer, bool), np.empty(layer)
     edges, ends = [np.empty(0, np.int64)], [np.empty((2, 0))]
     for slab in slabs:
         end = (slab.stop - slab.start + 1) * layer
         _classify(field, lattice, signs, slab, inside[layer:end], phi[layer:end])
+        _repeat_first_samples(lattice, slab, inside[layer:end], first_inside)
+        _repeat_first_samples(lattice, slab, phi[layer:end], first_phi)
         bits[slab] = np.packbits(inside[layer:end].reshape(-1, layer), axis=1)
         for a, (stride, length) in enumerate(zip(lattice.strides, lattice.shape, strict=True)):
             first = layer if a or not slab.start else 0
@@ -130,11 +147,11 @@ def _scan(field: Field, lattice: Lattice) -> tuple[Array, Array, Array]:
     return bits, found[order], np.concatenate(ends, axis=1)[:, order]
 
 
-def _roots(field: Field, inner: Array, outer: Array, phi: Array, iterations: int) -> Array:
+def _roots(field: Field, grid: Grid, inner: Array, outer: Array, phi: Array, iterations: int) -> Array:
     """Where phi vanishes between each pair of points: linear interpolation, refined by the Illinois method."""
     for values, points in zip(phi, (inner, outer), strict=True):
         if len(unread := np.flatnonzero(np.isnan(values))):
-            values[unread] = checked_sample(field, points.T[:, unread].T)
+            values[unread] = checked_sample(field, wrapped(grid, points.T[:, unread].T))
     a, b = np.zeros(len(inner)), np.ones(len(inner))
     fa, fb = np.minimum(phi[0], -1e-300), np.maximum(phi[1], 0.0)
     roots = fa / (fa - fb)
@@ -143,7 +160,7 @@ def _roots(field: Field, inner: Array, outer: Array, phi: Array, iterations: int
         if not len(active):
             break
         c = roots[active]
-        fc = checked_sample(field, inner[active] + c[:, None] * (outer[active] - inner[active]))
+        fc = checked_sample(field, wrapped(grid, inner[active] + c[:, None] * (outer[active] - inner[active])))
         same_side = (fc < 0) == (fb < 0)
         a, fa = np.where(same_side, a, b), np.where(same_side, fa / 2, fb)
         b, fb = c, fc
@@ -162,5 +179,6 @@ def find_region(field: Field, lattice: Lattice, precise: bool = False) -> Region
     bits, edges, phi = _scan(field, lattice)
     wet = np.empty(len(edges))
     for batch in batches(len(edges)):
-        wet[batch] = _roots(field, *_ends(lattice, bits, edges[batch]), phi[:, batch], iterations=20 if precise else 0)
+        inner, outer = _ends(lattice, bits, edges[batch])
+        wet[batch] = _roots(field, lattice.grid, inner, outer, phi[:, batch], iterations=20 if precise else 0)
     return Region(lattice, bits, edges, wet)

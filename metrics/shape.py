@@ -1,11 +1,11 @@
 """How far a computed region is from the exact one, and how many parts it has."""
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
+from lsbench.kernels.fields.components import graph_components
 from lsbench.kernels.geometry.surface import Surface
 from lsbench.metrics.region import Region
+from lsbench.metrics.seams import joined
 from lsbench.metrics.volume import cell_volumes, volume
 
 
@@ -31,7 +31,6 @@ def hausdorff(a: Surface, b: Surface) -> float | None:
 
 
 def pieces(surface: Surface) -> int:
-    """The interface's connected parts. A ring has two, and each speck or pinhole adds one."""
-    count, elements = len(surface.vertices), surface.elements
-    ends = elements[:, 1:].ravel(), elements[:, :-1].ravel()
-    return int(connected_components(coo_array((np.ones(len(ends[0]), bool), ends), (count, count)), False)[0])
+    """The interface's connected parts. A ring has two, and each speck or pinhole adds one. A seam parts none."""
+    vertices, elements = joined(surface)
+    return graph_components(len(vertices), elements[:, 1:].ravel(), elements[:, :-1].ravel())[1]

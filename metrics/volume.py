@@ -31,7 +31,7 @@ def cell_volumes(region: Region) -> Array:
     """The region's volume in each grid cell. The lattice must be an aligned one."""
     lattice = region.lattice
     grid = lattice.grid
-    offsets = [lattice.owners(a, (x[1:] + x[:-1]) / 2) * grid.frame.strides[a] for a, x in enumerate(lattice.axes)]
+    offsets = [lattice.owners(a, x) * grid.frame.strides[a] for a, x in enumerate(lattice.centres)]
     total = np.zeros(grid.size)
     for index, volumes in wet_cells(region):
         np.add.at(total, sum(offset[i] for offset, i in zip(offsets, index, strict=True)), volumes)

@@ -5,14 +5,15 @@ from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
-from scipy.ndimage import label
 
 from lsbench.config.schema import Measure
 from lsbench.core import Array, Field, Grid, InputError, Scenario
 from lsbench.core.fluid_motion import FluidMotion
 from lsbench.core.grid import spell_point
+from lsbench.kernels.fields.components import components
 from lsbench.kernels.geometry.surface import Surface
 from lsbench.kernels.tracing.exact import ExactSolution
+from lsbench.kernels.walls import nearest_image
 from lsbench.metrics.body import roughness
 from lsbench.metrics.lattice import Lattice
 from lsbench.metrics.marching import interface
@@ -63,11 +64,11 @@ class Reference:
 
     @property
     def returned(self) -> bool:
-        """Whether a prescribed flow has brought the interface back to where it started."""
+        """Whether a prescribed flow has brought the interface back to where it started, or whole periods from there."""
         x = self.surface.vertices[::16]
         if self.scenario.motion or not (isinstance(self.solution, ExactSolution) and self.t and len(x)):
             return False
-        return bool(np.abs(self.solution.origins(x) - x).max() < 1e-3 * self.grid.cell_size)
+        return bool(np.abs(nearest_image(self.grid, self.solution.origins(x) - x)).max() < 1e-3 * self.grid.cell_size)
 
     @property
     def doubt(self) -> float:
@@ -126,8 +127,12 @@ class Meter:
 
     def unseen_pieces(self) -> int:
         """How many more pieces the initial interface has than the signs at the nodes show."""
-        inside = self.grid.sample(self.scenario.shape.phi) < 0
-        return max(pieces(self.reference(0.0).surface) - (label(inside)[1] + label(~inside)[1] - 1), 0)
+        start, inside = self.reference(0.0), self.grid.sample(self.scenario.shape.phi) < 0
+        seen = sum(components(side, self.grid.periodic)[1] for side in (inside, ~inside)) - 1
+        if self.grid.is_periodic:  # where stripes close into a ring, there are as many pieces as regions
+            nodes = Lattice.centred(self.grid, 1).without_walls()
+            seen = max(seen, pieces(interface(find_region(start.solution, nodes))))
+        return max(pieces(start.surface) - seen, 0)
 
     def interface(self, field: Field) -> Surface:
         """The interface for a picture: cheaper than the one that `checkpoint` scores."""

@@ -73,6 +73,7 @@ def new_record(setup: Setup) -> Record:
         inputs=setup.inputs,
         particles_per_cell=setup.method.particles_per_cell(setup.grid.dim),
         notes=list(setup.scenario.notes),
+        periodic=list(setup.grid.periodic),
     )
 
 

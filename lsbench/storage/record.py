@@ -1,7 +1,10 @@
 """What a run leaves behind, and its rows in the results table."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
+
+from lsbench.core import Grid
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -64,6 +67,11 @@ def is_contended(checkpoint: dict[str, Any]) -> bool:
     return bool(waiting > MOST_WAITING * wall and waiting * checkpoint["step"] > _NOTICEABLE_MS)
 
 
+def spell_periodic(periodic: Sequence[bool]) -> str:
+    names = [name for name, is_periodic in zip("xyz", periodic, strict=False) if is_periodic]
+    return "periodic in " + " and ".join(filter(None, [", ".join(names[:-1]), names[-1]])) if names else ""
+
+
 @dataclass
 class Record:
     """The content of a run folder's ``run.json``."""
@@ -89,10 +97,27 @@ class Record:
     notes: list[str] = field(default_factory=list)
     saved: list[str] = field(default_factory=list)
     """The ``save`` options that were on."""
+    periodic: list[bool] = field(default_factory=list)
+    """Whether each axis is. A run that was stored without this key is closed."""
 
     @property
     def dim(self) -> int:
         return len(self.box[0])
+
+    @property
+    def is_periodic(self) -> bool:
+        return any(self.periodic)
+
+    @property
+    def grid(self) -> Grid:
+        sides = [high - low for low, high in zip(*self.box, strict=True)]
+        h = max(sides) / self.config["resolution"]
+        return Grid(self.box[0], h, [max(round(side / h), 2) for side in sides], self.periodic or False)
+
+    @property
+    def periodicity(self) -> str:
+        """Such as "periodic in x and y". It is empty for a closed box."""
+        return spell_periodic(self.periodic)
 
     @property
     def has_motion(self) -> bool:
@@ -134,6 +159,8 @@ class Record:
             raise ValueError("a figure is not a number")
         if self.status == "ok" and not (self.checkpoints and self.history):
             raise ValueError("it has no checkpoints")
+        if len(self.periodic) not in (0, self.dim):
+            raise ValueError("its periodic axes are not those of its box")
 
     def rows(self, stale: bool = False) -> list[dict[str, Any]]:
         """One row per checkpoint; a failed run has one row, without metrics."""
