@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from lsbench.core.errors import InputError, InputWarning
 from lsbench.core.grid import Array
 from lsbench.kernels.fields import narrow_band
+from lsbench.kernels.walls import Axes, seam_widths, with_ghosts
 
 Inside = Literal["negative", "positive", "dark", "light"]
 """The side of the contour that is the shape. ``dark`` is ``negative``, the lower values; ``light`` is ``positive``."""
@@ -51,11 +52,14 @@ def faces(values: Array) -> Array:
     return np.concatenate([values.take(end, axis=a).ravel() for a in range(values.ndim) for end in (0, -1)])
 
 
-def _steepest(values: Array) -> float:
+def largest_step(values: Array, periodic: Axes = ()) -> float:
+    """Between any two neighbours."""
+    if any(periodic):
+        values = with_ghosts(values, seam_widths(periodic, 1), "clamp", periodic)
     return max(float(np.abs(np.diff(values, axis=a)).max()) for a in range(values.ndim))
 
 
-def _two_phase_level(values: Array, low: float, high: float) -> float | None:
+def _two_phase_level(values: Array, low: float, high: float, periodic: Axes) -> float | None:
     """The level between two phases, if the field is about constant in each and changes only between them."""
     span, below = high - low, values < (low + high) / 2
     lower, upper = values[below], values[~below]
@@ -68,7 +72,7 @@ def _two_phase_level(values: Array, low: float, high: float) -> float | None:
         return (low + high) / 2 if has_floor and has_ceiling else None
     # With negative values it could be a small shape in a steep level set, or in a band whose far value is high.
     scale = 1.0 if are_fractions else 100.0 if abs(high / 100 - 1) < _OVERSHOOT else math.nan
-    if not (low >= -_OVERSHOOT * scale and has_floor and (has_ceiling or _steepest(values) > 0.4 * span)):
+    if not (low >= -_OVERSHOOT * scale and has_floor and (has_ceiling or largest_step(values, periodic) > 0.4 * span)):
         return None
     spread = np.abs(lower)
     is_band = ceiling == high and spread.max() > _ROUNDING * scale and np.median(spread) > 0.25 * spread.max()
@@ -96,7 +100,7 @@ def _label_level(values: Array, low: float, high: float) -> float | None:
     return (low + faint[0]) / 2 if len(faint) and not is_blur else None
 
 
-def _recognise(values: Array) -> tuple[Kind, float]:
+def _recognise(values: Array, periodic: Axes) -> tuple[Kind, float]:
     """The kind of field, and the level of its interface."""
     low, high = float(values.min()), float(values.max())
     if low == high or high <= 0:
@@ -107,13 +111,13 @@ def _recognise(values: Array) -> tuple[Kind, float]:
         return "level set", 0.0
     if (level := _label_level(values, low, high)) is not None:
         return "labels", level
-    if (level := _two_phase_level(values, low, high)) is not None:
+    if (level := _two_phase_level(values, low, high, periodic)) is not None:
         return "volume fractions", level
     return "level set", 0.0
 
 
 def read_level_set(
-    given: ArrayLike, inside: str | None = None, level: float | None = None, what: str = "phi"
+    given: ArrayLike, inside: str | None = None, level: float | None = None, what: str = "phi", periodic: Axes = ()
 ) -> Reading:
     """Any 2D or 3D field as a level set. It may have no interface.
 
@@ -127,18 +131,20 @@ def read_level_set(
     if level is not None and not (isinstance(level, numbers.Real) and math.isfinite(level)):
         raise InputError(f"level must be a finite number, not {level!r}")
 
-    kind, usual = _recognise(values) if np.isfinite(values).all() else ("level set", 0.0)
+    kind, usual = _recognise(values, periodic) if np.isfinite(values).all() else ("level set", 0.0)
     contour = usual if level is None else float(level)
     if inside is not None:
         high_inside = inside in ("positive", "light")
     elif kind == "level set":  # a field without signs, such as a scan, has its background at the border
-        high_inside = bool(contour and not (values < 0).any() and np.mean(faces(values) < contour) > 0.5)
+        border = values if any(periodic) else faces(values)  # a seam could lie anywhere
+        high_inside = bool(contour and not (values < 0).any() and np.mean(border < contour) > 0.5)
     else:
         high_inside = True
     phi, detail = values - contour, ""
     if kind == "level set" and (far := narrow_band.beyond_band(phi)) is not None:
         placeholders = " or ".join(f"{value:g}" for value in np.unique(values[far]))
-        phi, kind, detail = narrow_band.continued(phi, far), "narrow band", f" with {placeholders} beyond it"
+        phi = narrow_band.continued(phi, far, periodic)
+        kind, detail = "narrow band", f" with {placeholders} beyond it"
     elif kind == "level set" and phi.min() < 0 < phi.max() and np.isin(phi, (phi.min(), phi.max())).all():
         phi = np.sign(phi)  # only signs, whose sizes say nothing
     elif kind == "labels":

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import ndimage
 
 from lsbench.core.grid import Array, strides_of
-from lsbench.kernels.walls import dilate
+from lsbench.kernels.walls import Axes, dilate, seam_widths, with_ghosts, without_ghosts
 
 _REACH = 3
 """The widest interpolant reads this many samples to each side."""
@@ -71,29 +71,38 @@ def _half_width(values: Array, far: Array) -> float:
     return max(clip, edge) if clip <= _CLIPPED * sizes[~far].max() else edge
 
 
-def continued(values: Array, far: Array) -> Array:
+def continued(values: Array, far: Array, periodic: Axes = ()) -> Array:
     """The band, continued along straight lines as far as an interpolant reads, and level from there on.
 
     No line leads back toward zero, and none ends in a cliff: an interpolant would find an interface in either.
     A sample whose side nothing tells stays as it was.
     """
     signs, least = _sides(values, far), _half_width(values, far)
-    wide = np.pad(np.where(far, np.nan, values), 2, constant_values=np.nan)
-    phi, sides, reached = wide.ravel(), np.pad(signs, 2).ravel(), ~far
+    if not any(periodic):
+        return _extrapolated(values, far, signs, least)
+    widths = seam_widths(periodic, 2 * (_REACH + values.ndim))
+    values, far, signs = (with_ghosts(part, widths, "clamp", periodic) for part in (values, far, signs))
+    return np.ascontiguousarray(without_ghosts(_extrapolated(values, far, signs, least), widths))
+
+
+def _extrapolated(values: Array, far: Array, signs: Array, least: float) -> Array:
+    """`continued` between walls. No new value is smaller in size than ``least``."""
+    wide = with_ghosts(np.where(far, np.nan, values), 2, "nan")
+    phi, sides, reached = wide.ravel(), with_ghosts(signs, 2, "zeros").ravel(), ~far
     # A clipped value beside a sign change is no placeholder: the interface was found with it.
     beside = dilate(signs < 0) & dilate(signs > 0)
     clipped = far & beside & (signs * values > 0) & (np.abs(values) <= _CLIPPED * np.abs(values[~far]).max())
-    phi[np.pad(clipped, 2).ravel()] = values[clipped]
+    phi[with_ghosts(clipped, 2, "zeros").ravel()] = values[clipped]
     for _ in range(_REACH + values.ndim):
         reached = dilate(reached)
-        layer = np.flatnonzero(np.pad(reached, 2).ravel() & np.isnan(phi))
+        layer = np.flatnonzero(with_ghosts(reached, 2, "zeros").ravel() & np.isnan(phi))
         total, count = np.zeros(len(layer)), np.zeros(len(layer))
         for stride, way in itertools.product(strides_of(wide.shape), (1, -1)):
             guess = 2 * phi[layer + way * stride] - phi[layer + 2 * way * stride]
             sound = guess * sides[layer] > 0
             total, count = total + np.where(sound, guess, 0), count + sound
         phi[layer[count > 0]] = (sides[layer] * np.maximum(np.abs(total) / np.maximum(count, 1), least))[count > 0]
-    inner = wide[(slice(2, -2),) * values.ndim]
+    inner = without_ghosts(wide, 2)
     unknown = np.isnan(inner)
     nearest = ndimage.distance_transform_edt(unknown, return_distances=False, return_indices=True)
     return np.where(unknown, signs * np.maximum(np.abs(inner[tuple(nearest)]), least or _TINY), inner)

@@ -10,9 +10,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import cKDTree
 
-from lsbench.core.grid import Array, batches, lengths, unit_vectors
+from lsbench.core.grid import Array, Grid, batches, lengths, unit_vectors
 from lsbench.core.shape import Jet
 from lsbench.kernels.fields.jets import mean_curvature
+from lsbench.kernels.walls import with_images, wrapped
 
 RADIUS = 3.2
 """Of the smallest window that holds a cubic well."""
@@ -130,19 +131,28 @@ def _fit(offsets: Array, weights: Array, frames: Array) -> tuple[Array, Array]:
     return coefficients, np.sqrt(np.einsum("mk,mk->m", weights, misses**2))
 
 
-def fit_patches(points: Array, normals: Array, centres: Array, facing: Array, radius: float = RADIUS) -> Patches:
-    """A patch at each of the ``centres``, which lie near the surface. The ``normals`` and ``facing`` may be rough."""
+def fit_patches(
+    points: Array, normals: Array, centres: Array, facing: Array, radius: float = RADIUS, box: Grid | None = None
+) -> Patches:
+    """A patch at each of the ``centres``, which lie near the surface. The ``normals`` and ``facing`` may be rough.
+
+    The points repeat along the periodic axes of the ``box``.
+    """
+    places = centres
+    if box is not None and box.is_periodic:
+        points, sources = with_images(box, points, _WIDEST * radius)
+        normals, places = normals[sources], wrapped(box, centres)
     dim, frames, tree = points.shape[1], _frames(facing), cKDTree(points)
     terms, usual = len(_exponents(dim)), int(2 * radius if dim == 2 else 3 * radius**2)
     coefficients, residuals = np.zeros((len(centres), terms)), np.full(len(centres), np.inf)
     for batch in batches(len(centres) if len(points) else 0, 50_000 // usual):
-        apart, index = tree.query(centres[batch], 5 * usual // 3, distance_upper_bound=_WIDEST * radius)
+        apart, index = tree.query(places[batch], 5 * usual // 3, distance_upper_bound=_WIDEST * radius)
         index = np.minimum(index, len(points) - 1)
         apart[np.einsum("mki,mi->mk", normals[index], facing[batch]) < _ALIGNED] = np.inf
         window = np.clip(np.sort(apart, axis=1)[:, usual], radius, _WIDEST * radius)
         weights = np.maximum(1 - (apart / window[:, None]) ** 2, 0.0) ** 2
         has_enough = np.count_nonzero(weights > 0.02, axis=1) >= terms * dim // 2
         weights /= weights.sum(axis=1, keepdims=True) + 1e-300
-        coefficients[batch], found = _fit(points[index] - centres[batch, None], weights, frames[batch])
+        coefficients[batch], found = _fit(points[index] - places[batch, None], weights, frames[batch])
         residuals[batch] = np.where(has_enough, found, np.inf)
     return Patches(centres, frames, coefficients, residuals)
