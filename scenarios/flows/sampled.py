@@ -1,88 +1,23 @@
 """Flows given by values on a lattice, or by a function."""
 
+import math
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numba import carray
 from numpy.typing import ArrayLike
 from scipy.interpolate import CubicSpline
-from scipy.ndimage import spline_filter
+from scipy.ndimage import spline_filter1d
 
-from lsbench.compiler.intrinsics import indices, matrix
-from lsbench.compiler.jit import inline
 from lsbench.core import Array, Flow, Grid, InputError
-from lsbench.core.grid import strides_of
+from lsbench.core.grid import Seams, strides_of
+from lsbench.kernels.fields.continuity import SINGLE_PRECISION, check_periodic
 from lsbench.kernels.fields.level_sets import plain_array
-from lsbench.kernels.tracing.tracer import BLOCK, CompiledFlow
-from lsbench.kernels.walls import extrapolated
+from lsbench.kernels.tracing.splines import Lattice, SplineFlow, cubic_velocity
+from lsbench.kernels.walls import Axes, renew_ghosts, seam_widths, with_ghosts, without_ghosts
 
-_GHOSTS = 3
+_GHOSTS = 2
 _MARGIN = 12  # of reflected values, over which the spline's own boundary condition fades
-
-# The kernel's parameters: dim, the number of frames, a description of each component, the times, the coefficients.
-_START, _FRAME_SIZE, _FIRST, _SPACING, _COUNT, _STRIDE, _DESCRIPTION = 0, 1, 2, 5, 8, 11, 14
-
-
-@inline
-def _basis(description: Any, at: int, a: int, x: float, weights: Array, slopes: Array) -> int:
-    """B-spline weights along an axis, and their first coefficient's offset. Half a spacing out, it turns flat."""
-    spacing, count = description[at + _SPACING + a], description[at + _COUNT + a]
-    free = (x - description[at + _FIRST + a]) / spacing
-    u = min(free, count - 0.5) if free > -0.5 else -0.5
-    node = np.floor(u)
-    s, r, scale = u - node, 1 - u + node, (1 / spacing if u == free else 0.0)
-    weights[a, 0], weights[a, 1] = r * r * r / 6, 2 / 3 - s * s * (1 - s / 2)
-    weights[a, 2], weights[a, 3] = 2 / 3 - r * r * (1 - r / 2), s * s * s / 6
-    slopes[a, 0], slopes[a, 1] = -r * r / 2 * scale, s * (1.5 * s - 2) * scale
-    slopes[a, 2], slopes[a, 3] = r * (2 - 1.5 * r) * scale, s * s / 2 * scale
-    return int((node - 1 + _GHOSTS) * description[at + _STRIDE + a])
-
-
-@inline
-def _add_frame(dim: int, parameters: Any, frame: int, share: float, x: Array, u: Array, du: Array) -> None:
-    w, slope, strides = matrix(3, 4), matrix(3, 4), indices(1, 2)
-    for c in range(dim):
-        at = 2 + c * _DESCRIPTION
-        strides[0, 0], strides[0, 1] = parameters[at + _STRIDE], parameters[at + _STRIDE + 1]
-        for p in range(BLOCK):
-            first = int(parameters[at + _START] + frame * parameters[at + _FRAME_SIZE])
-            for a in range(dim):
-                first += _basis(parameters, at, a, x[a, p], w, slope)
-            f = fx = fy = fz = 0.0
-            for i in range(4):
-                g = gy = gz = 0.0
-                for j in range(4):
-                    line = line_z = 0.0
-                    for k in range(4 if dim == 3 else 1):
-                        value = parameters[first + i * strides[0, 0] + j * strides[0, 1] + k]
-                        line += value * w[2, k] if dim == 3 else value
-                        line_z += value * slope[2, k] if dim == 3 else 0.0
-                    g, gy, gz = g + w[1, j] * line, gy + slope[1, j] * line, gz + w[1, j] * line_z
-                f, fx, fy, fz = f + w[0, i] * g, fx + slope[0, i] * g, fy + w[0, i] * gy, fz + w[0, i] * gz
-            u[c, p] += share * f
-            du[c, 0, p] += share * fx
-            du[c, 1, p] += share * fy
-            if dim == 3:
-                du[c, 2, p] += share * fz
-
-
-def _sampled(x_: Any, t: float, parameters: Any, u_: Any, du_: Any, want_gradient: int) -> None:
-    dim, frames = int(parameters[0]), int(parameters[1])
-    x, u, du = carray(x_, (dim, BLOCK)), carray(u_, (dim, BLOCK)), carray(du_, (dim, dim, BLOCK))
-    u[:], du[:] = 0.0, 0.0
-    times, frame, later = 2 + dim * _DESCRIPTION, 0, 0.0
-    if frames > 1:
-        while frame < frames - 2 and parameters[times + frame + 1] <= t:
-            frame += 1
-        later = min(
-            max((t - parameters[times + frame]) / (parameters[times + frame + 1] - parameters[times + frame]), 0.0), 1.0
-        )
-    for k in range(2 if later > 0.0 else 1):
-        if dim == 2:  # a literal dimension unrolls the sums
-            _add_frame(2, parameters, frame + k, later if k else 1 - later, x, u, du)
-        else:
-            _add_frame(3, parameters, frame + k, later if k else 1 - later, x, u, du)
 
 
 class Component(NamedTuple):
@@ -92,51 +27,104 @@ class Component(NamedTuple):
     axes: Sequence[Array]
 
 
-def _evenly_spaced(component: Component) -> Component:
-    values, axes = component.values, list(component.axes)
-    for a, axis in enumerate(axes):
+def _evenly_spaced(component: Component, periods: Sequence[float]) -> Component:
+    """The values, and their splines' knots. Along a periodic axis there is one more knot, a period from the first."""
+    values, knots = component.values, []
+    for a, (axis, period) in enumerate(zip(component.axes, periods, strict=True), start=1):
+        if period:
+            axis = np.append(axis, axis[0] + period)
         even = np.linspace(axis[0], axis[-1], len(axis))
         if np.abs(axis - even).max() > 1e-3 * (even[1] - even[0]):
             even = np.linspace(axis[0], axis[-1], min(round(np.ptp(axis) / np.diff(axis).min()) + 1, 4 * len(axis)))
-            values = CubicSpline(axis, values, axis=a + 1)(even)
-        axes[a] = even
-    return Component(values, axes)
+            if period:
+                values = CubicSpline(axis, values.take(range(len(axis)), a, mode="wrap"), a, "periodic")(even[:-1])
+            else:
+                values = CubicSpline(axis, values, axis=a)(even)
+        knots.append(even)
+    return Component(values, knots)
 
 
-def _coefficients(frame: Array) -> Array:
-    padded = spline_filter(extrapolated(frame, _MARGIN), mode="nearest")
-    return padded[(slice(_MARGIN - _GHOSTS, _GHOSTS - _MARGIN),) * frame.ndim]
+def _fit(values: Array, periodic: Axes, out: Array) -> None:
+    """The coefficients of the cubic spline through one frame's values, with `_GHOSTS` more at each end."""
+    fitted = with_ghosts(np.asarray(values, dtype=float), [0 if flag else _MARGIN for flag in periodic], "odd")
+    for a, is_periodic in enumerate(periodic):
+        spline_filter1d(fitted, axis=a, output=fitted, mode="grid-wrap" if is_periodic else "nearest")
+    known = without_ghosts(fitted, [0 if flag else _MARGIN - _GHOSTS for flag in periodic])
+    without_ghosts(out, seam_widths(periodic, _GHOSTS))[...] = known
+    renew_ghosts(out, _GHOSTS, periodic)
 
 
-class SampledFlow(CompiledFlow):
-    """Cubic splines in space, which keep the velocity's gradient continuous, and linear in time."""
+def one_period(components: Sequence[Component], periods: Sequence[float], within: float) -> list[Component]:
+    """Without the last samples where they lie a period from the first. Values that do not repeat are refused.
+
+    Those last samples must equal the first, ``within`` this share of the velocity's largest value.
+    """
+    scale, result = size_of(components), []
+    for name, (values, given) in zip("uvw", components, strict=False):
+        axes = list(given)
+        for a, period in enumerate(periods):
+            if period and spans(axes[a], period):
+                layers = values.swapaxes(0, a + 1)
+                if (jump := np.abs(layers[-1] - layers[0]).max()) > within * scale:
+                    raise InputError(
+                        f"{name} is not periodic along {'xyz'[a]}: it jumps by {jump:.3g} between its first and last "
+                        "values, which both lie on the seam and must be equal; close that axis, or make them so"
+                    )
+                values, axes[a] = layers[:-1].swapaxes(0, a + 1), axes[a][:-1]
+        periodic = [period > 0 and len(axis) > 1 for period, axis in zip(periods, axes, strict=True)]
+        for frame in values:
+            check_periodic(frame, periodic, name, scale)
+        result.append(Component(values, axes))
+    return result
+
+
+def size_of(components: Sequence[Component]) -> float:
+    """The largest of any component's values, whatever its sign."""
+    return max(float(max(values.max(), -values.min())) for values, _ in components)
+
+
+def spans(axis: Array, period: float) -> bool:
+    """Whether the last coordinate is a period from the first, as far as rounded coordinates can tell."""
+    return bool(abs(axis[-1] - axis[0] - period) < 0.1 * (axis[-1] - axis[-2]))
+
+
+class SampledFlow(SplineFlow):
+    """Cubic splines in space, which keep the velocity's gradient continuous, and linear in time.
+
+    Along the periodic axes of ``seams``, each component holds `one_period`.
+    """
 
     tolerance = 1e-6
 
     def __init__(
-        self, components: Sequence[Component], times: Array | None = None, source: str = "the velocity"
+        self,
+        components: Sequence[Component],
+        times: Array | None = None,
+        source: str = "the velocity",
+        seams: Seams | None = None,
     ) -> None:
-        dim = len(components)
         self.times, self.source = np.zeros(1) if times is None else times - times[0], source
-        descriptions, data = np.zeros((dim, _DESCRIPTION)), []
-        start = 2 + descriptions.size + len(self.times)
-        for description, (values, axes) in zip(descriptions, map(_evenly_spaced, components), strict=True):
-            data.append(np.stack([_coefficients(frame) for frame in values]))
-            description[_START], description[_FRAME_SIZE] = start, data[-1][0].size
-            for a, (axis, stride) in enumerate(zip(axes, strides_of(data[-1].shape[1:]), strict=True)):
-                description[np.add([_FIRST, _SPACING, _COUNT, _STRIDE], a)] = (
-                    axis[0],
-                    axis[1] - axis[0],
-                    len(axis),
-                    stride,
-                )
-            start += data[-1].size
-        parts = [[dim, len(self.times)], descriptions, self.times, *data]
-        super().__init__(dim, _sampled, np.concatenate(parts, axis=None))
+        periods = seams.periods if seams else [0.0] * len(components)
+        components = [_evenly_spaced(component, periods) for component in components]
+        lattices, blocks, size = [], [], 0
+        for values, knots in components:
+            shape = [n + 2 * _GHOSTS for n in values.shape[1:]]
+            strides, frame_size = strides_of(shape), math.prod(shape)
+            origin, spacing, cells = zip(*((x[0], x[1] - x[0], len(x) - 1) for x in knots), strict=True)
+            lattices.append(Lattice(origin, spacing, cells, strides, size + _GHOSTS * sum(strides), frame_size))
+            blocks += [(frame, size + k * frame_size, shape) for k, frame in enumerate(values)]
+            size += len(values) * frame_size
+        super().__init__(cubic_velocity, lattices, size, seams, self.times)
+        periodic = [period > 0 for period in periods]
+        for frame, start, shape in blocks:
+            _fit(frame, periodic, self.coefficients[start : start + math.prod(shape)].reshape(shape))
 
     @classmethod
     def on_grid(cls, grid: Grid, velocity: Sequence[ArrayLike] | Array) -> "SampledFlow":
-        """A steady flow from one array per axis: at cell centres, or staggered on the faces normal to that axis."""
+        """A steady flow from one array per axis: at cell centres, or staggered on the faces normal to that axis.
+
+        A staggered array has the faces at both ends, which along a periodic axis must be equal.
+        """
         if len(velocity) != grid.dim:
             raise InputError(f"give {grid.dim} velocity arrays, one per axis, not {len(velocity)}")
         components = []
@@ -152,7 +140,9 @@ class SampledFlow(CompiledFlow):
             if values.shape == staggered:
                 axes[a] = grid.origin[a] + np.arange(staggered[a]) * grid.cell_size
             components.append(Component(values[None], axes))
-        return cls(components)
+        if not grid.is_periodic:
+            return cls(components)
+        return cls(one_period(components, grid.seams.periods, SINGLE_PRECISION), seams=grid.seams)
 
     def misfit(self, components: Sequence[Component]) -> float:
         """How far it is from some of the values that it was made from, as a share of the largest of those."""
