@@ -7,8 +7,9 @@ from lsbench.kernels.tracing.exact import ExactSolution
 
 
 class Exact(Method):
-    """The exact solution, measured like any method."""
+    """The exact solution, measured like any method: phi(x, t) = phi0(psi(x, t)), with the true backward map."""
 
+    handles_periodic = True
     order = reach_outside = np.inf
     motion: Motion | None = None
     """Set under a motion, whose own solution it then shows."""

@@ -11,6 +11,7 @@ from lsbench.kernels.fields.interpolation import lagrange
 from lsbench.kernels.fields.screening import linear_signs
 from lsbench.kernels.geometry.cells import CellList
 from lsbench.kernels.tracing.advection import pull_back
+from lsbench.kernels.walls import unrolled
 from lsbench.methods.maps.charmap import CharacteristicMap
 from lsbench.methods.pfmls.cubic_fit import cubic_term
 from lsbench.methods.pfmls.disputes import disputed
@@ -98,8 +99,16 @@ class LinearBackground(Background):
         return phi + cubic_term(cloud, cells, points) if self.cubic else phi, share
 
     def signs(self, cloud: Cloud, reached: Array) -> Array:
-        signs = linear_signs(self.values.reshape(self.grid.shape))
-        return np.where(reached if self.cubic else disputed(cloud, signs), np.int8(0), signs)
+        signs = linear_signs(self.values.reshape(self.grid.shape), self.grid.periodic)
+        return np.where(reached if self.cubic else self._disputed(cloud, signs), np.int8(0), signs)
+
+    def _disputed(self, cloud: Cloud, signs: Array) -> Array:
+        if not self.grid.is_periodic:
+            return disputed(cloud, signs)
+        wide, sources = unrolled(self.grid, np.arange(signs.size), 2)
+        marks = np.zeros(signs.size, bool)
+        marks[sources[disputed(cloud._replace(frame=wide.frame), signs.ravel()[sources])]] = True
+        return marks.reshape(signs.shape)
 
     def is_finite(self) -> bool:
         return bool(np.isfinite(self.values.sum()))

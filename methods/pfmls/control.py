@@ -10,7 +10,7 @@ import numpy as np
 from lsbench.core import Array
 from lsbench.core.grid import lengths
 from lsbench.kernels.fields.screening import PointFunction
-from lsbench.kernels.geometry.cells import SPLIT, CellList, isolated
+from lsbench.kernels.geometry.cells import SPLIT, CellList, isolated, without_images
 from lsbench.methods.pfmls.particles import Particles
 from lsbench.methods.pfmls.reconstruction import Cloud
 from lsbench.methods.pfmls.resampling import interpolate
@@ -68,7 +68,7 @@ def top_up(
     strayed = np.abs(background(particles.x.take(added, axis=1).T)) > 0.75 * band
     spent[added] = strayed | (slope < RETIRE_BELOW * particles.peak[added])
 
-    points = _candidates(cloud, cells, per_axis, rng)
+    points = cloud.search_points(_candidates(cloud, cells, per_axis, rng)).T
     points = points[isolated(cells, points, 0.75 * cloud.frame.h / per_axis)]
     new, disputed, parent = interpolate(cloud, cells, points, support=1.0)
     inherited = particles.g.take(parent, axis=1)
@@ -77,7 +77,8 @@ def top_up(
     welcome = (np.abs(new.phi) < band) & alike & ~disputed & ~spent[parent]
     if not (welcome.any() or spent.any()):
         return particles
-    order = cells.order  # since they are copied anyway: neighbours side by side make searches faster
+    # Since they are copied anyway: neighbours side by side make searches faster.
+    order = without_images(cells, particles.x)
     return particles.take(order[~spent[order]], new.select(welcome))
 
 

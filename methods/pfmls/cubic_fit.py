@@ -11,7 +11,6 @@ import numpy as np
 from lsbench.compiler.intrinsics import fixed_len, matrix, vector
 from lsbench.compiler.jit import inline, kernel, threaded
 from lsbench.core import Array
-from lsbench.core.grid import columns
 from lsbench.kernels.geometry.cells import CellList, neighbours
 from lsbench.methods.pfmls.particles import invert
 from lsbench.methods.pfmls.reconstruction import Cloud, expand, separation, weight
@@ -112,5 +111,5 @@ def _cubic_term(lo: int, hi: int, cloud: Cloud, cells: CellList, room: int, poin
 def cubic_term(cloud: Cloud, cells: CellList, points: Array) -> Array:
     """What to add to the reconstruction at ``(m, dim)`` points."""
     out = np.empty(len(points))
-    _cubic_term(len(points), cloud, cells, cells.most_neighbours + 1, columns(points), out)
+    _cubic_term(len(points), cloud, cells, cells.most_neighbours + 1, cloud.search_points(points), out)
     return out

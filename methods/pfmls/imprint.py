@@ -9,7 +9,6 @@ import numpy as np
 from lsbench.compiler.intrinsics import indices, matrix, pointer, prefer_wide_vectors, signed, unsigned, vector
 from lsbench.compiler.jit import inline, threaded
 from lsbench.core import Array
-from lsbench.core.grid import Frame
 from lsbench.kernels.geometry.cells import even_slabs
 from lsbench.methods.pfmls.reconstruction import Cloud, counted, opinion, verdict
 
@@ -21,20 +20,23 @@ _NEAREST, _OFFSET, _PLACE, _WIDEST, _GAP, _NODE, _ROWS = 0, 3, 6, 9, 10, 11, 12
 
 
 @inline
-def _aim(frame: Frame, count: int, corner: int, is_narrow: bool, table: Array) -> None:
+def _aim(cloud: Cloud, count: int, corner: int, is_narrow: bool, table: Array) -> None:
     """Bit a of ``corner`` leaves the nearest node along axis a. In a narrow reach, corner 1 is the second nearest."""
+    frame = cloud.frame
     for q in range(count):
         table[_GAP, q] = table[_NODE, q] = 0.0
     for a in range(len(frame.shape)):
         origin, size, stride = frame.origin[a], float(frame.shape[a]), float(frame.strides[a])
+        lap = size if cloud.seams.periods[a] else 0.0
         share = (1.0 if corner else np.inf) if is_narrow else (0.0 if corner >> a & 1 else np.inf)
         for q in range(count):
             offset = table[_OFFSET + a, q]
             shift = np.copysign(1.0, offset) if abs(offset) >= share * table[_WIDEST, q] else 0.0
             index = table[_NEAREST + a, q] + shift
+            table[_PLACE + a, q] = origin + (index + 0.5) * frame.h
+            index += lap if index < 0.0 else -lap if index >= size else 0.0
             table[_GAP, q] += (shift - offset) ** 2 + max(-index, 0.0) + max(index + 1 - size, 0.0)
             table[_NODE, q] += index * stride
-            table[_PLACE + a, q] = origin + (index + 0.5) * frame.h
 
 
 @inline
@@ -68,6 +70,8 @@ def _imprint(lo: int, hi: int, cloud: Cloud, cuts: Array, tally: tuple[Array, Ar
     (sums, ballots), frame, size, first, last = tally, cloud.frame, len(cloud.particles.phi), cuts[lo], cuts[hi]
     table, span = matrix(_ROWS, _RUN), (first * frame.strides[0], last * frame.strides[0])
     is_narrow = cloud.radius < 0.7 * frame.h  # then a particle reaches two nodes at most
+    # Across a seam, the first and last slabs also hear from the far end.
+    lap = frame.shape[0] if cloud.seams.periods[0] else np.inf
     for start in range(0, size, _RUN):
         count, near = min(_RUN, size - start), 0
         for q in range(count):
@@ -79,11 +83,12 @@ def _imprint(lo: int, hi: int, cloud: Cloud, cuts: Array, tally: tuple[Array, Ar
                 table[_NEAREST + a, q], table[_OFFSET + a, q] = np.floor(u), u - np.floor(u) - 0.5
                 table[_WIDEST, q] = max(table[_WIDEST, q], abs(table[_OFFSET + a, q]))
             for q in range(count if a == 0 else 0):
-                near += (table[_NEAREST, q] >= first - 1) & (table[_NEAREST, q] <= last)
+                layer = table[_NEAREST, q]
+                near += (layer >= first - 1) & (layer <= last) | (layer >= first - 1 + lap) | (layer <= last - lap)
             if not near:
                 break
         for corner in range(0 if not near else 2 if is_narrow else 1 << len(frame.shape)):
-            _aim(frame, count, corner, is_narrow, table)
+            _aim(cloud, count, corner, is_narrow, table)
             _poll(cloud, start, count, table, span, tally)
     for node in range(*span):
         if ballots[node]:

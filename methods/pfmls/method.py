@@ -10,8 +10,8 @@ from annotated_types import Interval
 from lsbench.core import Array, Flow, Grid, Method, Shape
 from lsbench.core.method import CAME_BACK
 from lsbench.core.params import Count
-from lsbench.kernels.geometry.cells import CellList, sort_into_cells
-from lsbench.kernels.walls import dilate
+from lsbench.kernels.geometry.cells import CellList, counts_in_box, sort_into_cells
+from lsbench.kernels.walls import dilate, wrapped
 from lsbench.methods.pfmls.background import BACKGROUNDS, Background, LinearBackground
 from lsbench.methods.pfmls.control import EVERY, thinned, top_up
 from lsbench.methods.pfmls.particles import Particles, advect
@@ -29,7 +29,7 @@ GROWTH, FEWEST_ALLOWED = {2: 32, 3: 12}, {2: 1_000_000, 3: 2_000_000}
 
 @dataclass(eq=False)
 class _Keys(Method):
-    """The config keys. Lengths are in cells, intervals in steps."""
+    """The config keys, which `PFMLS` describes."""
 
     particles_per_axis: PerAxis = 4
     band: Annotated[float, Interval(ge=0.5, le=8)] = 2.0
@@ -50,7 +50,26 @@ class _Keys(Method):
 
 
 class PFMLS(_Keys):
-    """Narrow-band particles over a background."""
+    """Particles in a narrow band carry phi, its gradient g and its Hessian H along the flow map, over a background.
+
+    With T the backward map's Jacobian, phi stays as it is, g = T'g0 and H = T'H0 T. Between particles, phi(x) is the
+    weighted mean of their expansions phi + g.d + d'Hd / 2, where d = x - x_p. Lengths are in cells, intervals in steps.
+
+    - ``particles_per_axis``: the seeding density, along each axis of a cell.
+    - ``band``: how far particles are seeded on each side of the interface.
+    - ``radius``: how far a particle's expansion is used. By default it suits the background.
+    - ``weights``: ``material`` ones fall with |T d| as well as with |d|; ``smooth`` ones with |d| alone.
+    - ``hessian``: ``full`` adds the term in grad T, which the ``paper`` drops.
+    - ``fit``: ``cubic`` adds a least-squares third-order term to the ``taylor`` expansions.
+    - ``adaptive``: whether the particle control is on.
+    - ``control``: ``top_up`` adds particles in sparse cells; ``split`` halves each as its patch of material stretches.
+    - ``most_particles``: the limit for ``split``. By default it follows the size of the initial interface.
+    - ``long_restart``: the interval between reseedings, which restart T.
+    - ``short_restart``: the interval between refits of H to the neighbours' gradients.
+    - ``background``: what holds phi outside the band, a ``linear`` level set or a chain of backward maps (``map``).
+    """
+
+    handles_periodic = True
 
     @property
     def background(self) -> Any:
@@ -102,6 +121,8 @@ class PFMLS(_Keys):
 
     def adopt(self, particles: Particles) -> None:
         """Take these particles, where they are now, as the state."""
+        if self.grid.is_periodic:
+            particles.x[:] = wrapped(self.grid, particles.x.T).T
         if self._families:
             self._families.adopt(particles)
         self.cloud = Cloud(
@@ -111,6 +132,7 @@ class PFMLS(_Keys):
             self.band,
             self.weights == "material",
             self.hessian == "paper",
+            self.grid.seams,
         )
         self._cells: CellList | None = None
 
@@ -124,7 +146,7 @@ class PFMLS(_Keys):
     @property
     def reached(self) -> Array:
         """The cells that some particle can reach."""
-        return dilate(self.cells.counts.reshape(self.grid.shape) > 0)
+        return dilate(counts_in_box(self.cells, self.grid) > 0, 1, self.grid.periodic)
 
     def step(self, flow: Flow, t: float, dt: float) -> None:
         per_axis, tops_up = self.particles_per_axis, self.control == "top_up" and self._due(EVERY)

@@ -11,7 +11,6 @@ import numpy as np
 from lsbench.compiler.intrinsics import fixed_len, unsigned, vector
 from lsbench.compiler.jit import inline, threaded
 from lsbench.core import Array
-from lsbench.core.grid import columns
 from lsbench.kernels.geometry.cells import CellList, neighbours
 from lsbench.methods.pfmls.reconstruction import Cloud, expand, separation, weight
 
@@ -97,7 +96,7 @@ def reconstruct_one_sided(cloud: Cloud, cells: CellList, points: Array, first: f
 
     Where the particles within the shorter radius ``first`` weigh enough, the others are not asked, if that saves much.
     """
-    x = columns(points)
+    x = cloud.search_points(points)
     if first > 0.8 * cloud.radius or not cloud.material:
         out = _read(cloud, cells, 0.0, x)
     else:

@@ -11,7 +11,6 @@ import numpy as np
 from lsbench.compiler.intrinsics import fixed_len, matrix, prefer_wide_vectors, unsigned, vector
 from lsbench.compiler.jit import inline, threaded
 from lsbench.core import Array
-from lsbench.core.grid import columns
 from lsbench.kernels.geometry.cells import CellList, layers, slots
 from lsbench.methods.pfmls.cubic_fit import Votes, new_votes, third_order
 from lsbench.methods.pfmls.reconstruction import TOP_UP_TRUST, Cloud, expand
@@ -139,5 +138,5 @@ def _reconstruct(lo: int, hi: int, patches: Patches, cubic: bool, points: Array,
 def reconstruct_in_patches(patches: Patches, points: Array, cubic: bool) -> tuple[Array, Array]:
     """The particles' phi at ``(m, dim)`` points, and its share against the background."""
     phi, share = np.empty(len(points)), np.empty(len(points))
-    _reconstruct(len(points), patches, cubic, columns(points), phi, share)
+    _reconstruct(len(points), patches, cubic, patches.cloud.search_points(points), phi, share)
     return phi, share

@@ -12,8 +12,9 @@ import numpy as np
 from lsbench.compiler.intrinsics import fixed_len, signed, unsigned, vector
 from lsbench.compiler.jit import inline, threaded
 from lsbench.core import Array
-from lsbench.core.grid import Frame, columns
+from lsbench.core.grid import Frame, Seams, columns
 from lsbench.kernels.geometry.cells import CellList, neighbours
+from lsbench.kernels.walls import shortest, wrapped
 from lsbench.methods.pfmls.particles import Particles
 
 TOP_UP_TRUST = 1e-2
@@ -50,6 +51,11 @@ class Cloud(NamedTuple):
     wary: bool
     """The paper's Hessian misses the interface's curvature, so that far predictions can be wrong. If wary, a witness
     must have some weight, and one at the rim must also predict its own sign."""
+    seams: Seams = Seams((0.0, 0.0, 0.0), (0.0, 0.0, 0.0))
+
+    def search_points(self, points: Array) -> Array:
+        """``(m, dim)`` points as the columns that a search takes."""
+        return columns(wrapped(self.seams, points))
 
 
 @inline
@@ -61,7 +67,7 @@ def separation(cloud: Cloud, p: int, x: Array, d: Array) -> tuple[float, float]:
     dim = fixed_len(cloud.frame.shape)
     near = stretched = rise = 0.0
     for a in range(dim):
-        d[a] = x[a] - cloud.particles.x[a, p]
+        d[a] = shortest(x[a] - cloud.particles.x[a, p], cloud.seams.periods[a])
         near, rise = near + d[a] * d[a], rise + cloud.particles.g[a, p] * d[a]
     for a in range(dim):
         row = 0.0
@@ -163,5 +169,5 @@ def _reconstruct(lo: int, hi: int, cloud: Cloud, cells: CellList, points: Array,
 def reconstruct(cloud: Cloud, cells: CellList, points: Array) -> tuple[Array, Array]:
     """The particles' phi at ``(m, dim)`` points, and its share against the background."""
     phi, share = np.empty(len(points)), np.empty(len(points))
-    _reconstruct(len(points), cloud, cells, columns(points), phi, share)
+    _reconstruct(len(points), cloud, cells, cloud.search_points(points), phi, share)
     return phi, share

@@ -7,7 +7,7 @@ import numpy as np
 from lsbench.compiler.intrinsics import fixed_len, matrix, unsigned, vector
 from lsbench.compiler.jit import inline, threaded
 from lsbench.core import Array
-from lsbench.kernels.geometry.cells import CellList, neighbours
+from lsbench.kernels.geometry.cells import CellList, neighbours, without_images
 from lsbench.methods.pfmls.particles import Particles, invert
 from lsbench.methods.pfmls.reconstruction import Cloud, expand, separation, weight
 
@@ -84,7 +84,7 @@ def _refit_hessian(cloud: Cloud, cells: CellList, found: Array, x: Array, new: P
 def _interpolate(lo: int, hi: int, cloud: Cloud, cells: CellList, support: float, out: Offspring) -> None:
     dim = fixed_len(cloud.frame.shape)
     old, new = cloud.particles, out.particles
-    found = np.empty(len(old.phi) + 1, np.uint32)
+    found = np.empty(len(cells.order) + 1, np.uint32)
     x, d, predicted, slope, bend = vector(3), vector(3), vector(3), vector(3), matrix(3, 3)
     for q in range(lo, hi):
         for a in range(dim):
@@ -129,7 +129,7 @@ def interpolate(cloud: Cloud, cells: CellList, points: Array, support: float = 0
     """
     count, dim = points.shape
     out = Offspring(Particles.empty(dim, count), np.zeros(count, bool), np.zeros(count, np.int64))
-    out.particles.x[:] = points.T
+    out.particles.x[:] = cloud.search_points(points)
     _interpolate(count, cloud, cells, support, out)
     return out
 
@@ -137,7 +137,7 @@ def interpolate(cloud: Cloud, cells: CellList, points: Array, support: float = 0
 @threaded(grain=256)
 def _refresh(lo: int, hi: int, cloud: Cloud, cells: CellList, chosen: Array) -> None:
     particles, x = cloud.particles, vector(3)
-    found = np.empty(len(particles.phi) + 1, np.uint32)
+    found = np.empty(len(cells.order) + 1, np.uint32)
     for k in range(lo, hi):
         for a in range(len(cloud.frame.shape)):
             x[a] = particles.x[a, chosen[k]]
@@ -147,5 +147,6 @@ def _refresh(lo: int, hi: int, cloud: Cloud, cells: CellList, chosen: Array) -> 
 
 def refresh_hessians(cloud: Cloud, cells: CellList, mask: Array | None = None) -> None:
     """The short map's restart: recompute every Hessian, or these, in place, from the gradients around it."""
-    chosen = (cells.order if mask is None else cells.order[mask[cells.order]]).astype(np.int64)
+    order = without_images(cells, cloud.particles.x)
+    chosen = (order if mask is None else order[mask[order]]).astype(np.int64)
     _refresh(len(chosen), cloud, cells, chosen)

@@ -12,7 +12,8 @@ import numpy as np
 from lsbench.compiler.intrinsics import fixed_len, matrix, prefer_wide_vectors, vector
 from lsbench.compiler.jit import inline, threaded
 from lsbench.core import Array, Grid
-from lsbench.core.grid import lengths
+from lsbench.core.grid import Seams, lengths
+from lsbench.kernels.walls import shortest
 from lsbench.methods.pfmls.particles import Particles, invert
 from lsbench.methods.pfmls.reconstruction import expand
 
@@ -133,7 +134,14 @@ def _split(lo: int, hi: int, axes: tuple[int, ...], particles: Particles, twins:
 
 @threaded(grain=16384)
 def _merge(
-    lo: int, hi: int, axes: tuple[int, ...], particles: Particles, path: Array, spacing: float, copies: Array
+    lo: int,
+    hi: int,
+    axes: tuple[int, ...],
+    particles: Particles,
+    path: Array,
+    spacing: float,
+    seams: Seams,
+    copies: Array,
 ) -> None:
     """Undo a split where the whole patch is short again. The first sibling becomes the parent; the second goes."""
     dim, x = fixed_len(axes), particles.x
@@ -143,7 +151,7 @@ def _merge(
             continue
         apart = material = 0.0
         for i in range(dim):
-            d[i] = (x[i, p + 1] - x[i, p]) / 2
+            d[i] = shortest(x[i, p + 1] - x[i, p], seams.periods[i]) / 2
             apart += d[i] ** 2
         if not apart < (MERGE_BELOW * spacing / 4) ** 2:
             continue
@@ -208,7 +216,7 @@ class Families:
     def _rebuild(self, particles: Particles, length: Array) -> Particles:
         axes, copies = (0,) * self.grid.dim, 1 + (length > SPLIT_ABOVE).astype(np.int8)
         self._coarsen(particles, np.flatnonzero((length < COARSEN_BELOW) & (self.path == 1)), copies)
-        _merge(len(copies) - 1, axes, particles, self.path, self.spacing, copies)
+        _merge(len(copies) - 1, axes, particles, self.path, self.spacing, self.grid.seams, copies)
         merged = np.flatnonzero((copies[1:] == 0) & (self.path[1:] > 1))
         self.path[merged], copies[merged] = self.path[merged] // 2, 1
         self._abandon(particles, copies)

@@ -18,7 +18,7 @@ from lsbench.core.params import Count, Positive
 from lsbench.core.redistancer import Redistancer
 from lsbench.kernels.geometry.cells import crowds, sort_into_cells
 from lsbench.kernels.geometry.projection import Projection, project
-from lsbench.kernels.walls import dilate
+from lsbench.kernels.walls import dilate, walls_of, with_images, wrapped
 from lsbench.methods.pfmls import PFMLS
 from lsbench.methods.pfmls.one_sided import reconstruct_one_sided
 from lsbench.methods.pfmls.particles import Particles
@@ -64,8 +64,9 @@ class _Interface:
         behind, ahead = (self.evaluate(feet + side * _THINNEST * self.h * normals)[0] for side in (-1, 1))
         feet = feet[(behind < 0) & (ahead > 0)]
         # Nor may a crumb that only a particle or two hold.
+        feet = wrapped(method.grid, feet)
         company = crowds(sort_into_cells(method.grid, feet), feet, 2 * self.h / method.particles_per_axis)
-        self.feet = feet[company >= _FEWEST_FEET]
+        self.feet = with_images(method.grid, feet[company >= _FEWEST_FEET], method.half_width + 3 * self.h)[0]
         self._tree = cKDTree(self.feet, balanced_tree=False, compact_nodes=False)
 
     def evaluate(self, points: Array) -> tuple[Array, Array]:
@@ -109,6 +110,8 @@ class ParticleNewton(Redistancer):
 
     Where that is the grid, ``keep_kinks`` still leaves the shape of a thin sheet or a corner to the particles.
     """
+
+    handles_periodic = True
 
     def __init__(
         self,
@@ -154,7 +157,7 @@ def _redistance_nodes(method: PFMLS, interface: _Interface) -> tuple[Array, Arra
     """Stages 1 to 3: a WENO guess, the projection of the band's nodes, and fast marching to the background."""
     grid, h = method.grid, method.grid.cell_size
     reach = method.half_width + math.sqrt(grid.dim) * h
-    nodes = np.flatnonzero(dilate(method.reached, math.ceil(reach / h) - 1))
+    nodes = np.flatnonzero(dilate(method.reached, math.ceil(reach / h) - 1, grid.periodic))
     bound, nearest = interface.nearest(grid.centres(nodes), reach)
     nodes, closest = nodes[bound < reach], (bound[bound < reach], nearest[bound < reach])
     points, phi = grid.centres(nodes), method.background.copy()
@@ -165,7 +168,9 @@ def _redistance_nodes(method: PFMLS, interface: _Interface) -> tuple[Array, Arra
     guesses = points - guess[nodes, None] * unit_vectors(difference_gradient(grid, guess, order=2)[nodes])
     found = interface.distances(points, signs, closest, guesses)
 
-    distance = fast_march(phi.reshape(grid.shape), h, reach + 2 * h, (nodes, found.distance)).ravel()
+    distance = fast_march(
+        phi.reshape(grid.shape), h, reach + 2 * h, (nodes, found.distance), periodic=grid.periodic
+    ).ravel()
     gradient = difference_gradient(grid, distance, order=2)
     gradient[nodes] = found.normal
     return distance, gradient
@@ -173,11 +178,11 @@ def _redistance_nodes(method: PFMLS, interface: _Interface) -> tuple[Array, Arra
 
 def _with_mirror_images(grid: Grid, points: Array, within: float) -> Array:
     """Sites, and a layer of them behind each wall, which holds the far face of a sheet that is pressed against it."""
-    for a in range(grid.dim):
-        for wall in (grid.origin[a], grid.upper[a]):
-            images = points[np.abs(points[:, a] - wall) < within]
-            images[:, a] = 2 * wall - images[:, a]
-            points = np.concatenate([points, images]) if len(images) else points
+    for a, side in walls_of(grid):
+        wall = grid.origin[a] if side > 0 else grid.upper[a]
+        images = points[np.abs(points[:, a] - wall) < within]
+        images[:, a] = 2 * wall - images[:, a]
+        points = np.concatenate([points, images]) if len(images) else points
     return points
 
 

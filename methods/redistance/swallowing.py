@@ -14,6 +14,7 @@ from lsbench.core import Array, Grid, Jet
 from lsbench.core.grid import corner_views, unit_vectors
 from lsbench.kernels.geometry.front import REACH, Front, find_front
 from lsbench.kernels.geometry.projection import Projection, project
+from lsbench.kernels.walls import with_ghosts
 from lsbench.methods.pfmls import PFMLS
 from lsbench.methods.pfmls.one_sided import reconstruct_one_sided
 from lsbench.methods.pfmls.particles import Particles
@@ -30,7 +31,7 @@ _SMOOTH_CELL = 0.97
 def smooth_cells(grid: Grid, normals: Array) -> Callable[[Array], Array]:
     """A test of whether points lie between nodes whose ``(size, dim)`` normals agree."""
     # Zeros, so that the half cell along a wall is never smooth: the nodes cannot see a sheet that lies in it.
-    padded = [np.pad(component.reshape(grid.shape), 1) for component in normals.T]
+    padded = [with_ghosts(component.reshape(grid.shape), 1, "zeros", grid.periodic) for component in normals.T]
     smooth = np.asarray(sum(sum(corner_views(part)) ** 2 for part in padded) > (_SMOOTH_CELL * 2**grid.dim) ** 2)
     return lambda points: smooth[tuple(np.floor((points - grid.origin) / grid.cell_size + 0.5).astype(int).T)]
 

@@ -9,15 +9,23 @@ from lsbench.compiler.jit import inline, kernel, threaded
 from lsbench.compiler.simd import below, load, lowest_bit, nothing, plus_square
 from lsbench.compiler.threads import thread_count
 from lsbench.core.grid import Array, Frame, Grid, columns
+from lsbench.kernels.walls import seam_widths, with_ghosts, with_images, without_ghosts
 
 SPLIT = 4
 """Bins per cell along the last axis. A search reads each row of bins as one run, so finer bins there cost nothing."""
+
+IMAGE_CELLS = 2
+"""How far images reach beyond a seam, which bounds a search's radius there."""
 
 _LANES = (0,) * 32
 
 
 class CellList(NamedTuple):
-    """Particles sorted by bin. Those outside the box count towards the nearest bin."""
+    """Particles sorted by bin. Those outside the box count towards the nearest bin.
+
+    In a periodic box the frame has ghost cells, which hold images: the same index, at another position. A search
+    then finds neighbours across the seams, from any point that is `wrapped` into the box.
+    """
 
     frame: Frame
     start: Array
@@ -27,7 +35,7 @@ class CellList(NamedTuple):
     x: Array
     """Positions ``(dim, n)``, in sorted order."""
     counts: Array
-    """The number of particles in each cell."""
+    """The number of particles in each cell. Images do not count."""
 
     @property
     def most_neighbours(self) -> int:
@@ -80,6 +88,12 @@ def take_columns(lo: int, hi: int, source: Array, chosen: Array, target: Array) 
 
 def sort_into_cells(grid: Grid, points: Array) -> CellList:
     """Build the cell list of ``(n, dim)`` positions."""
+    if grid.is_periodic:
+        widths = seam_widths(grid.periodic, IMAGE_CELLS)
+        x, sources = with_images(grid, points, IMAGE_CELLS * grid.cell_size)
+        cells = sort_into_cells(grid.padded(widths), x)
+        counts = with_ghosts(counts_in_box(cells, grid), widths, "zeros").ravel()
+        return cells._replace(order=sources.astype(np.uint32)[cells.order], counts=counts)
     x = columns(points)
     count = x.shape[1]
     keys, start = np.empty(count, np.uint64), np.zeros(SPLIT * grid.size + 1, np.uint32)
@@ -88,6 +102,18 @@ def sort_into_cells(grid: Grid, points: Array) -> CellList:
     _sort(keys, cells)
     take_columns(count, x, cells.order, cells.x)
     return cells
+
+
+def counts_in_box(cells: CellList, grid: Grid) -> Array:
+    """The number of particles in each cell, in the grid's shape."""
+    return without_ghosts(cells.counts.reshape(cells.frame.shape), seam_widths(grid.periodic, IMAGE_CELLS))
+
+
+def without_images(cells: CellList, x: Array) -> Array:
+    """Each particle's index once, in sorted order, given their `wrapped` positions ``(dim, n)``."""
+    if len(cells.order) == x.shape[1]:
+        return cells.order
+    return cells.order[(np.abs(x.take(cells.order, axis=1) - cells.x) < cells.frame.h).all(axis=0)]
 
 
 def even_slabs(frame: Frame, x: Array) -> Array:
