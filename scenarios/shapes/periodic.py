@@ -81,15 +81,17 @@ def repeated(shape: Shape, box: Box, seams: Seams) -> Shape:
         return shape
     bounds, centre, overlapping, sides = shape.bounds(), np.mean(box, axis=0), [], set()
     for axis in map(int, np.flatnonzero(seams.periods)):
-        period = seams.periods[axis]
-        if bounds is not None and bounds[1][axis] - bounds[0][axis] < period * (1 + _ROUNDING):
-            centre[axis], side = (bounds[0][axis] + bounds[1][axis]) / 2, 1.0
-        elif (jump := _jump(shape, box, axis)) <= _ROUNDING * period:
+        period, side = seams.periods[axis], 1.0
+        extent = np.inf if bounds is None else (bounds[1][axis] - bounds[0][axis]) / period
+        spans = extent > 1 - _ROUNDING
+        if spans and (jump := _jump(shape, box, axis)) <= _ROUNDING * period:
             continue
-        elif isinstance(shape, Union | Intersection | Difference):
+        if spans and isinstance(shape, Union | Intersection | Difference):
             combined = copy.copy(shape)
             combined.parts = [repeated(part, box, seams) for part in shape.parts]
             return Repeated(combined, seams, np.mean(box, axis=0))
+        if bounds is not None and extent < 1 + _ROUNDING:
+            centre[axis] = (bounds[0][axis] + bounds[1][axis]) / 2
         elif not (side := _side_beyond(shape, box, axis)):
             raise InputError(
                 f"the shape is not periodic along {'xyz'[axis]}: phi jumps by up to {jump:.3g} from one end of the "
