@@ -7,6 +7,7 @@ import numpy as np
 
 from lsbench.compiler.threads import set_thread_count, thread_count
 from lsbench.core import Array, Flow, Grid, Jet, LsbenchError, Method, Shape
+from lsbench.engine.boundaries.fallback import for_grid
 from lsbench.kernels.geometry.surface import Surface
 from lsbench.kernels.tracing.exact import ExactSolution
 from lsbench.methods.exact import Exact
@@ -18,6 +19,7 @@ from lsbench.metrics.shape import hausdorff
 from lsbench.metrics.volume import volume
 from lsbench.scenarios.flows import Rotation, Translation
 from lsbench.scenarios.shapes import Ball
+from lsbench.scenarios.shapes.periodic import repeated
 
 # A box that is neither square, of unit size nor at the origin; at the base resolution a cell is 0.1 wide.
 _LOWER, _UPPER, _RESOLUTION = (-1.0, 2.0, 0.5), (2.2, 4.8, 2.9), 32
@@ -61,16 +63,23 @@ class _Formula(Flow):
 
 
 class Trial:
-    """A fresh method, started on a ball."""
+    """A fresh method, started on a ball. ``periodic`` joins the ends of x and y."""
 
     def __init__(
-        self, create: Callable[[], Method], dim: int, resolution: int = _RESOLUTION, shift: float = 0.0
+        self,
+        create: Callable[[], Method],
+        dim: int,
+        resolution: int = _RESOLUTION,
+        shift: float = 0.0,
+        periodic: bool = False,
     ) -> None:
-        self.method, self.grid = create(), Grid.covering(_LOWER[:dim], _UPPER[:dim], resolution)
-        self.shape, self.t = Ball(np.add(_CENTER[:dim], shift).tolist(), _RADIUS), 0.0
+        self.grid = Grid.covering(_LOWER[:dim], _UPPER[:dim], resolution, (periodic, periodic, False)[:dim])
+        self.method, self.t = for_grid(self.grid, create()), 0.0
+        self.shape = Ball(np.add(_CENTER[:dim], shift).tolist(), _RADIUS)
+        self._repeated = repeated(self.shape, [self.grid.origin, self.grid.upper], self.grid.seams)
         self.lattice = Lattice.aligned(self.grid, 2)
         self.flow: Flow | None = None
-        lent = _Lent(self.shape)
+        lent = _Lent(self._repeated)
         self.method.start(self.grid, lent, np.random.default_rng(1))
         lent.returned = not isinstance(self.method, Exact)
 
@@ -86,7 +95,7 @@ class Trial:
 
     @property
     def exact(self) -> ExactSolution:
-        return ExactSolution(self.grid, self.shape, self.flow, self.t)
+        return ExactSolution(self.grid, self._repeated, self.flow, self.t)
 
     def surface(self, exact: bool = False) -> Surface:
         return interface(find_region(self.exact if exact else self.method, self.lattice, precise=True))
@@ -214,4 +223,16 @@ def leaving(create: Create, dim: int) -> None:
     _expect(trial.volume() < 1, f"{trial.volume():.1f} cells remain; clamp at the walls, and do not wrap round")
 
 
-CHECKS = (start, still, translation, rotation, unsteady, order, repeatability, sampling, vanishing, leaving)
+def periodic(create: Create, dim: int) -> None:
+    """In a periodic box, a shape that leaves by one corner enters by the opposite one."""
+    trial = Trial(create, dim, periodic=True).run(Translation([1.0, 0.82, 0.0][:dim]), 0.38, 6)
+    hint = "a method that sets handles_periodic must join the ends of each axis in grid.periodic"
+    trial.expect_in_place(hint)
+    points = trial.surface(exact=True).vertices
+    jump = np.abs(
+        checked_sample(trial.method, points + 2 * np.array(trial.grid.seams.periods)) - trial.method.sample(points)
+    )
+    _expect(jump.max() < 1e-3 * trial.grid.cell_size, f"sample() differs by {jump.max():.2g} two periods away; {hint}")
+
+
+CHECKS = (start, still, translation, rotation, unsteady, order, repeatability, sampling, vanishing, leaving, periodic)

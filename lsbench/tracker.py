@@ -18,6 +18,7 @@ from lsbench.core.errors import unknown
 from lsbench.core.grid import as_points
 from lsbench.core.method import CAME_BACK
 from lsbench.engine.array_start import shape_from
+from lsbench.engine.boundaries.fallback import for_grid
 from lsbench.engine.boundaries.fitting import fitted_shape
 from lsbench.engine.boundaries.inlets import CUT_DEPTH, Inflow, Inlets, Masked
 from lsbench.engine.redistancing import build_redistancer, chosen_scheme
@@ -92,6 +93,8 @@ class Tracker:
 
     ``inflow`` is what enters through a wall: ``outside``, ``inside``, or with ``extend`` whatever touches it. ``auto``
     continues a region that runs from wall to wall, such as a pool, but not a drop that the inlet cuts.
+
+    Along a periodic axis of the grid, arrays and velocities must meet themselves at the two ends.
     """
 
     def __init__(
@@ -114,7 +117,9 @@ class Tracker:
         builder, self._asked = Builder(job.folders), any(key.startswith("redistance") for key in keys)
         self.method = builder.build(job.settings.method, "method", Method)  # type: ignore[type-abstract]
         scheme = chosen_scheme(job, self.method, True if "redistance" in job.overrides else None)
-        self._stepper = Stepper(self.method, build_redistancer(job, self.method, scheme, builder))
+        redistancer = build_redistancer(job, self.method, scheme, builder)
+        self._method = for_grid(grid, self.method, redistancer)
+        self._stepper = Stepper(self._method, redistancer)
         self.grid, self._seed = grid, job.settings.seed
         self.time, self.steps = 0.0, 0
         self._said: set[str] = set()
@@ -140,13 +145,13 @@ class Tracker:
         return np.allclose(values, self._nodes, rtol=2e-7, atol=1e-7 * self.grid.cell_size)
 
     def _start(self, shape: Shape, inlets: Inlets) -> None:
-        self._inlets, self._field = inlets, Masked(self.method, inlets)
+        self._inlets, self._field = inlets, Masked(self._method, inlets)
         self._restart(shape)
 
     def _restart(self, shape: Shape) -> None:
-        self.method.start(self.grid, shape, np.random.default_rng(self._seed))
+        self._method.start(self.grid, shape, np.random.default_rng(self._seed))
         self._stepper.watch_walls(self.grid)
-        self._started_clean = self._inlets.is_clean(self.method)
+        self._started_clean = self._inlets.is_clean(self._method)
         self._motion: Geometric | None = None
         self._forget()
 
@@ -158,9 +163,9 @@ class Tracker:
 
     def _cut_inflow(self) -> None:
         """Start the method again without what it has wrongly let in."""
-        distance = _front_of(self.grid, self.grid.sample(self.method.sample)).distance
+        distance = _front_of(self.grid, self.grid.sample(self._method.sample)).distance
         self._restart(self._inlets.mended(SampledShape(self.grid, distance.reshape(self.grid.shape))))
-        self._inlets.restarted(self.method)
+        self._inlets.restarted(self._method)
 
     def _forget(self) -> None:
         for name in ("_nodes", "_front", "_geometry"):
@@ -190,7 +195,7 @@ class Tracker:
         finally:
             self._forget()
         self.time, self.steps = self.time + dt, self.steps + 1
-        if not self.method.is_finite():
+        if not self._method.is_finite():
             raise RunError(f"the level set is NaN or infinite after step {self.steps}")
         for caution in self._cautions():
             self._tell(caution, 4)
@@ -210,10 +215,10 @@ class Tracker:
         """
         with self._stepping(dt):
             flow = self._flow_of(velocity, dt)
-            self._inlets.enter(self.method, flow, self.time, dt, self._is_trusted)
+            self._inlets.enter(self._method, flow, self.time, dt, self._is_trusted)
             self._motion = None
             self._stepper.advect(flow, self.time, dt)
-            if self._inlets.depth >= CUT_DEPTH and self.method.is_finite():
+            if self._inlets.depth >= CUT_DEPTH and self._method.is_finite():
                 self._cut_inflow()
 
     def _flow_of(self, velocity: Velocity, dt: float) -> Flow:
@@ -243,7 +248,7 @@ class Tracker:
             if self._inlets.depth >= 1:  # a mask does not follow the motion
                 self._cut_inflow()
             if self._motion is None:
-                motion.start(self.grid, self.method.sample)
+                motion.start(self.grid, self._method.sample)
             else:
                 motion.resume(self._motion)
             self._motion = motion
@@ -279,7 +284,7 @@ class Tracker:
 
     @cached_property
     def _geometry(self) -> Geometry:
-        fractions = self.method.fractions if isinstance(self.method, CLSVOF) else None
+        fractions = self._method.fractions if isinstance(self._method, CLSVOF) else None
         return geometry_of(self.grid, self._nodes, self._front, fractions)
 
     @property

@@ -11,6 +11,7 @@ from lsbench.config.plugins import late_files
 from lsbench.config.schema import GROUPS, OF_THE_SWEEP
 from lsbench.core import Grid, InputError, Method, Scenario
 from lsbench.core.fluid_motion import FluidMotion
+from lsbench.engine.boundaries.fallback import for_grid
 from lsbench.engine.boundaries.fitting import fitted
 from lsbench.engine.redistancing import build_redistancer, chosen_scheme
 from lsbench.engine.schedule import Schedule
@@ -40,6 +41,7 @@ class Setup:
             job, self.method, motion.shocks if motion else None, isinstance(motion, FluidMotion)
         )
         self.redistancer = build_redistancer(job, self.method, self._scheme, self._builder)
+        self.method = for_grid(self.grid, self.method, self.redistancer)
         dt = settings.dt or self.scenario.dt or self._default_dt()
         self.schedule = Schedule(times, dt, settings.steps)
         self.scenario.driver.check_times(self.schedule.time(self.schedule.steps))

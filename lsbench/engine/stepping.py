@@ -9,12 +9,11 @@ from lsbench.core.grid import lengths
 from lsbench.core.method import CAME_BACK
 from lsbench.core.redistancer import Redistancer
 from lsbench.engine.boundaries.excursions import Excursions
+from lsbench.engine.boundaries.fallback import for_redistancer
 from lsbench.engine.stopwatch import Stopwatch
 from lsbench.kernels.walls import walls_of
+from lsbench.methods.eulerian.substeps import MOST_SUBSTEPS
 from lsbench.scenarios.flows.periodic import periodic_flow
-
-MOST_SUBSTEPS = 100_000
-"""In one step."""
 
 _PROBES = 1024
 
@@ -50,14 +49,18 @@ class Stepper:
         with self.stepping.running():
             self.method.step(flow, t, dt)
             self.substeps, self._waited = self.substeps + 1, self._waited + 1
-            if (scheme := self.redistancer) is not None and (
-                self._waited >= scheme.every
-                or (scheme.tolerance is not None and scheme.distortion(self.method, flow, t, dt) > scheme.tolerance)
-            ):
-                scheme.apply(self.method)
-                self._waited = 0
+            if self.redistancer is not None:
+                self._redistance_if_due(self.redistancer, flow, t, dt)
         if self.excursions:
             self.excursions.follow(flow, t, dt)
+
+    def _redistance_if_due(self, scheme: Redistancer, flow: Flow, t: float, dt: float) -> None:
+        method = for_redistancer(self.method, scheme)
+        if self._waited >= scheme.every or (
+            scheme.tolerance is not None and scheme.distortion(method, flow, t, dt) > scheme.tolerance
+        ):
+            scheme.apply(method)
+            self._waited = 0
 
     def follow(self, motion: Motion, grid: Grid, t: float, end: float) -> None:
         """Divide the interval into stable steps, and ask the motion for each one's flow."""

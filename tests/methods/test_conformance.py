@@ -1,3 +1,5 @@
+import inspect
+
 import pytest
 
 from lsbench.api import make_job
@@ -24,6 +26,7 @@ FAULTS = {
     "repeatability": "def step(self, flow, t, dt): self.state = self.state + 1e-9 * np.random.default_rng().random()",
     "sampling": "def sample(self, points): self.state = self.state * 1.001; return super().sample(points)",
     "leaving": "def step(self, flow, t, dt): pass",
+    "periodic": "handles_periodic = True\n    def start(self, grid, *rest): super().start(grid.padded(0), *rest)",
     "rotation": "def step(self, flow, t, dt): 1 / 0",
 }
 
@@ -35,3 +38,9 @@ def test_check_catches_and_explains_a_fault(cli, plugin, check):
     assert code == 1
     assert f"FAILED  2D {check}:" in out
     assert check != "rotation" or "faulty_rotation.py:5" in out
+
+
+@pytest.mark.parametrize("name", options("method", ()))
+def test_help_describes_every_key(name):
+    kind = type(Builder(()).build(make_job({"method": name}).settings.method, "method", Method))
+    assert [key for key in inspect.signature(kind).parameters if f"``{key}``" not in kind.__doc__] == []
