@@ -2,22 +2,25 @@
 
 import math
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, NamedTuple
 
 import numpy as np
 from annotated_types import Ge, MinLen
 
 from lsbench.core import Flow, Grid, InputError, Motion, Scenario, Shape
 from lsbench.core.errors import unknown
-from lsbench.core.grid import Periodic, spell_point
+from lsbench.core.grid import Periodic, periodic_axes, spell_point
 from lsbench.core.params import Count, Positive, Vector
 from lsbench.core.scenario import Box, check_box
 from lsbench.kernels.fields.level_sets import Inside
+from lsbench.kernels.walls import Axes
 from lsbench.readers.guard import Tell
 from lsbench.readers.shapes import Hints, load_shape
 from lsbench.scenarios import flows
 from lsbench.scenarios.flows.formula import FormulaFlow, split_formulas
+from lsbench.scenarios.flows.periods import extent, periodic_reading
 from lsbench.scenarios.flows.sampled import Component, SampledFlow
 from lsbench.scenarios.motions.geometric import Geometric, Speed
 from lsbench.scenarios.shapes import Ball
@@ -59,7 +62,10 @@ def _teller(notes: list[str], files: list[Path]) -> Tell:
     return tell
 
 
-def _sampled_flow(files: list[Path], hints: Hints, tell: Tell) -> tuple[SampledFlow, Box]:
+def _sampled_flow(
+    files: list[Path], hints: Hints, box: Box | None, periodic: Periodic, tell: Tell
+) -> tuple[SampledFlow, Box]:
+    """The flow, and the user's box or else its own."""
     from lsbench.readers.velocities.velocity import read_velocity
 
     variables = read_velocity(files, hints, tell)
@@ -67,19 +73,58 @@ def _sampled_flow(files: list[Path], hints: Hints, tell: Tell) -> tuple[SampledF
         Component(v.values if "t" in v.axes else v.values[None], [axis for role, axis in v.axes.items() if role != "t"])
         for v in variables
     ]
-    ends = np.array([[(axis[0], axis[-1]) for axis in component.axes] for component in components])
-    box = [ends[..., 0].min(axis=0).tolist(), ends[..., 1].max(axis=0).tolist()]
-    flow = SampledFlow(components, variables[0].axes.get("t"), ", ".join(map(str, files)))
+    source, seams = ", ".join(map(str, files)), None
+    if box:
+        check_box(box)
+    if any(axes := periodic_axes(periodic, len(box[0] if box else components), "scenario.periodic")):
+        if len(axes) != len(components):
+            raise InputError(f"{source}: the flow is {len(components)}D, but scenario.box is not")
+        try:
+            components, seams, box = periodic_reading(components, axes, box, tell)
+        except InputError as error:
+            raise InputError(f"{source}: {error}") from None
+    flow = SampledFlow(components, variables[0].axes.get("t"), source, seams)
     if (misfit := flow.misfit(components)) > 0.01:
         tell(
             f"it is resampled to an even spacing, which misses its finest samples by up to {misfit:.0%} of the "
             "greatest speed; to keep that detail, resample it yourself"
         )
-    return flow, box
+    return flow, box or extent(components)
 
 
-def _survey(flow: Flow, box: Box, times: Sequence[float]) -> tuple[float, float, float]:
-    """The flow's greatest speed in the box, and the root mean squares of its gradient and its divergence."""
+def _default_flow(box: Box, periodic: Axes) -> Flow:
+    """A rotation; or a diagonal along the periodic axes, which brings the shape back to its start at time 1."""
+    if not any(periodic):
+        return _BUILT_IN["rotation"](box)
+    flow = flows.Translation((np.ptp(box, axis=0) * periodic).tolist())
+    flow.period = 1.0
+    return flow
+
+
+def _default_resolution(box: Box, periodic: Axes) -> int:
+    """The usual one, or the nearest to it at which every periodic side is whole cells."""
+    usual = DEFAULT_RESOLUTION[len(periodic)]
+    for resolution in sorted(range(usual // 2, 2 * usual + 1), key=lambda n: abs(n - usual)):
+        with suppress(InputError):
+            Grid.covering(box[0], box[1], resolution, periodic)
+            return resolution
+    return usual
+
+
+class _Survey(NamedTuple):
+    """Of a flow in a box."""
+
+    speed: float
+    """The greatest."""
+    wallward_speed: float
+    """The same without the components along periodic axes."""
+    strain: float
+    """The root mean square of the gradient."""
+    divergence: float
+    """Its root mean square."""
+
+
+def _survey(flow: Flow, box: Box, periodic: Axes, times: Sequence[float]) -> _Survey:
     points = Grid.covering(box[0], box[1], 48 if len(box[0]) == 2 else 16).nodes
     velocity = np.concatenate([flow.velocity(points, t) for t in times])
     gradient = np.concatenate([flow.velocity_gradient(points, t) for t in times])
@@ -90,36 +135,41 @@ def _survey(flow: Flow, box: Box, times: Sequence[float]) -> tuple[float, float,
     squares = (gradient**2).sum(axis=(1, 2)), np.trace(gradient, axis1=1, axis2=2) ** 2
     strain, divergence = (math.sqrt(np.nanmean(part)) for part in squares)
     rounding = 1e-9 * speed / _side(box)  # all that a uniform flow's gradient is
-    return speed, strain * (strain > rounding), divergence * (divergence > rounding)
+    wallward = float(np.linalg.norm(velocity * np.logical_not(periodic), axis=1).max())
+    return _Survey(speed, wallward, strain * (strain > rounding), divergence * (divergence > rounding))
 
 
-def _duration(flow: Flow, box: Box) -> float:
-    """A periodic flow's period. Else long enough to deform a shape, and short enough to keep it in the box."""
+def _duration(flow: Flow, box: Box, periodic: Axes) -> float:
+    """A flow's period, if it has one. Else long enough to deform a shape, and short enough to keep it off the walls.
+
+    Along periodic axes it may travel as far as the box's diagonal.
+    """
     if flow.period is not None:
         return flow.period
     frames = flow.times if isinstance(flow, SampledFlow) and len(flow.times) > 1 else None
-    speed, strain, _ = _survey(
-        flow, box, [0.0, 0.37, 0.81] if frames is None else list(frames[:: len(frames) // 4 + 1])
-    )
-    natural = min(0.3 * _side(box) / speed, 4 / strain if strain else math.inf) if speed else 1.0
+    times = [0.0, 0.37, 0.81] if frames is None else list(frames[:: len(frames) // 4 + 1])
+    speed, wallward_speed, strain, _ = _survey(flow, box, periodic, times)
+    between_walls = np.ptp(np.array(box, float), axis=0).min(where=np.logical_not(periodic), initial=math.inf)
+    limits = [(0.3 * between_walls, wallward_speed), (math.dist(*box), speed), (4, strain)]
+    natural = min(amount / rate for amount, rate in limits if rate) if speed else 1.0
     return min(float(f"{natural:.1g}"), math.inf if frames is None else float(frames[-1]))
 
 
-def _default_end(flow: Flow | None, motion: Motion | None, box: Box) -> float:
+def _default_end(flow: Flow | None, motion: Motion | None, box: Box, periodic: Axes) -> float:
     if motion is None:
         assert flow is not None
-        return _duration(flow, box)
+        return _duration(flow, box, periodic)
     if not isinstance(motion, Geometric):
         raise InputError("scenario.checkpoints is required with scenario.motion")
     own = Geometric(motion.speed, motion.curvature).duration(Grid.covering(box[0], box[1], 16))
-    end = min(float(f"{own:.1g}"), _duration(flow, box) if flow else math.inf)
+    end = min(float(f"{own:.1g}"), _duration(flow, box, periodic) if flow else math.inf)
     return end if end < math.inf else 1.0
 
 
-def _check_flow(flow: Flow, box: Box, end: float, from_file: bool, notes: list[str]) -> float:
+def _check_flow(flow: Flow, box: Box, periodic: Axes, end: float, from_file: bool, notes: list[str]) -> float:
     """Note what is unusual about the flow, and give its default time step."""
     flow.check_times(end)
-    speed, strain, divergence = _survey(flow, box, [0.0, end / 3, end])
+    speed, _, strain, divergence = _survey(flow, box, periodic, [0.0, end / 3, end])
     is_compressible = divergence > 1e-6 * strain
     if from_file or is_compressible:
         found = f"RMS divergence {divergence:.3g} ({divergence / (strain or 1):.1%} of its gradient)"
@@ -194,13 +244,11 @@ def custom(
         motion = TwoPhase(fluids)
     is_still = flow is None and (is_geometric or motion is not None)
     if files:
-        flow, extent = _sampled_flow(files, hints, _teller(notes, files))
-        box = box or extent
-    elif flow is None or (isinstance(flow, str) and flow.strip().isidentifier()):
-        flow = flow or "rotation"
+        flow, box = _sampled_flow(files, hints, box, periodic, _teller(notes, files))
+    elif isinstance(flow, str) and flow.strip().isidentifier():
         if flow not in _BUILT_IN:
             raise unknown("built-in flow", flow, _BUILT_IN)
-    elif not isinstance(flow, Flow):
+    elif flow is not None and not isinstance(flow, Flow):
         flow = split_formulas(flow)
     path = Path(shape).expanduser() if isinstance(shape, str) else None
     if columns is not None and files and (len(columns) > 3 or "u" in columns):  # they are the flow's
@@ -212,12 +260,16 @@ def custom(
     dim = surfaces[0].dim if surfaces else _dimension(shape, (motion or geometric) if is_still else flow, box)
     box = box or [[0.0] * dim, [1.0] * dim]
     check_box(box)
-    flow = _BUILT_IN[flow](box) if isinstance(flow, str) else flow if isinstance(flow, Flow) else FormulaFlow(flow, dim)
+    periodic_along = periodic_axes(periodic, len(box[0]), "scenario.periodic")
+    if flow is None:
+        flow = _default_flow(box, periodic_along)
+    elif not isinstance(flow, Flow):
+        flow = _BUILT_IN[flow](box) if isinstance(flow, str) else FormulaFlow(flow, dim)
     if {len(box[0]), flow.dim or dim} != {dim}:
         raise InputError(f"the shape is {dim}D, but the {'flow' if flow.dim not in (None, dim) else 'box'} is not")
 
     if path:
-        shape, placement = place(surfaces, box, fit, center, size)
+        shape, placement = place(surfaces, box, fit, center, size, periodic_along)
         notes.append(f"{path.name}: {dim}D, {placement}")
     elif not isinstance(shape, Shape):
         shape = Ball(center or default_center(box), (size or 0.3 * _side(box)) / 2)
@@ -225,16 +277,17 @@ def custom(
     elif center is not None or size is not None:
         raise InputError("scenario.center and scenario.size place a file's shape; a primitive has keys of its own")
 
-    resolution, carrier = resolution or DEFAULT_RESOLUTION[dim], None if is_still else flow
+    resolution = resolution or _default_resolution(box, periodic_along)
+    carrier = None if is_still else flow
     if geometric:
         motion = Geometric(geometric.speed, geometric.curvature, carrier)
     if fluids is not None:
         scenario = in_fluids(shape, fluids, box, resolution, checkpoints, dt, periodic)
         scenario.readers.append(in_fluids.__module__)
     else:
-        end = max(checkpoints) if checkpoints else _default_end(carrier, motion, box)
+        end = max(checkpoints) if checkpoints else _default_end(carrier, motion, box, periodic_along)
         if carrier:
-            steady_dt = _check_flow(carrier, box, end, bool(files), notes)
+            steady_dt = _check_flow(carrier, box, periodic_along, end, bool(files), notes)
             dt = dt or (None if motion else steady_dt)
         scenario = Scenario(
             shape, None if motion else flow, box, resolution, dt, checkpoints or [end / 2, end], motion, periodic

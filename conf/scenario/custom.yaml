@@ -7,6 +7,7 @@ curvature: null    # b in V = speed - b * kappa
 fluids: null       # a flow of two fluids: {densities: [outside, inside], viscosities: [...], sigma, gravity, walls}
 motion: null       # a Motion of your own, as {_target_: module.Class, ...}
 box: null          # [lower corner, upper corner]; null is a sampled flow's extent, or the unit box
+# periodic: false  # true, or one for each axis; a null flow is then a diagonal translation, and a file holds one period
 resolution: null   # null is 128 in 2D and 50 in 3D
 dt: null           # null follows the flow's speed, and under a motion the resolution
 checkpoints: null  # times; null is half way and the end

@@ -8,6 +8,7 @@ from lsbench.core import InputError, Shape
 from lsbench.core.grid import spell_point
 from lsbench.core.scenario import Box
 from lsbench.kernels.geometry.surface import Surface
+from lsbench.kernels.walls import Axes
 from lsbench.scenarios.shapes import Union
 from lsbench.scenarios.shapes.enclosed import Enclosed
 
@@ -23,7 +24,12 @@ def default_center(box: Box) -> list[float]:
 
 
 def place(
-    surfaces: list[Surface], box: Box, fit: bool, center: Sequence[float] | None, size: float | None
+    surfaces: list[Surface],
+    box: Box,
+    fit: bool,
+    center: Sequence[float] | None,
+    size: float | None,
+    periodic: Axes = (),
 ) -> tuple[Shape, str]:
     """The shape, scaled evenly and moved but never turned; and a sentence that says how."""
     vertices = np.concatenate([surface.vertices for surface in surfaces])
@@ -35,7 +41,7 @@ def place(
     target = np.array(center if center is not None else default_center(box) if fit else middle)
     low, high = target - scale * extent / 2, target + scale * extent / 2
     note = f"scaled by {scale:.8g} to span {spell_point(low)} to {spell_point(high)}"
-    if (low < box[0]).any() or (high > box[1]).any():
+    if (((low < box[0]) | (high > box[1])) & np.logical_not(periodic or False)).any():
         note += "; it reaches outside the box, and only the part inside is measured"
     parts = [Enclosed(Surface(target + scale * (s.vertices - middle), s.elements, s.wound)) for s in surfaces]
     return parts[0] if len(parts) == 1 else Union(parts), note
