@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import skfmm
 from peers import ScipyStepper, jax_weno5, vienna_sphere
+from periodic import periodic
 from pressure import pressure
 from released import released
 from timing import HEADER, Row, agreed, medians, totals
@@ -251,6 +252,7 @@ SECTIONS = {
         stretching,
         newton,
         released,
+        periodic,
         growing,
         pressure,
         weno,

@@ -11,7 +11,10 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+import yaml
 
+from lsbench.api import make_job
+from lsbench.engine.setup import Setup
 from lsbench.storage.store import Store
 
 DATA = Path(__file__).parents[1] / "data"
@@ -88,3 +91,10 @@ def test_format_2_still_opens(cli):
         assert table.loc[stored["run_id"], list(figures)].to_dict() == pytest.approx(figures, rel=1e-5)
         assert min(len(run.interface(row["step"], exact)[0]) for exact in (False, True)) > 10
         assert run.snapshots()
+
+
+def test_a_run_keeps_its_id_wherever_its_classes_have_moved():
+    for folder in (DATA / "format2/runs").iterdir():
+        words = json.loads((folder / "run.json").read_text())["command"].split()[1:]
+        keys = {key: yaml.safe_load(value) for key, _, value in (word.partition("=") for word in words)}
+        assert Setup(make_job(keys)).run_id == folder.name
