@@ -1,17 +1,20 @@
 """What enters a `Tracker`'s box.
 
 Methods clamp at the walls, so an inlet goes on delivering whatever touches it. Where that is the wrong side, what
-has entered is masked. Once it is deep enough for the nodes to hold the cut, the method restarts without it.
+has entered is masked. Once it is deep enough for the nodes to hold the cut, the method restarts without it. A seam
+is no wall, and patches, regions and masks go on across it.
 """
 
+from collections.abc import Callable
 from functools import reduce
 from typing import Literal
 
 import numpy as np
-from scipy.ndimage import distance_transform_edt, label
+from scipy.ndimage import distance_transform_edt
 
 from lsbench.core import Array, Field, Flow, Grid, Shape
-from lsbench.kernels.walls import dilate, wall_points, walls_of
+from lsbench.kernels.fields.components import components
+from lsbench.kernels.walls import Axes, across_seams, dilate, wall_points, walls_of, with_ghosts
 from lsbench.scenarios.shapes import Difference, Union
 from lsbench.scenarios.shapes.sampled import SampledShape
 
@@ -30,23 +33,40 @@ _SLOWEST = 0.02
 """Where a wall lets in less than this share of what its fastest part does, it is solid."""
 
 
-def _wall_to_wall(inside: Array) -> Array:
-    """The nodes of those regions, of either side, that touch two opposite walls."""
+def _with_margin(grid: Grid) -> Grid:
+    """The grid of the masks: wider by `MARGIN` at each wall, and periodic where this one is."""
+    wide = grid.padded([0 if is_periodic else MARGIN for is_periodic in grid.periodic])
+    return Grid(wide.origin, wide.cell_size, wide.shape, grid.periodic)
+
+
+def _spanning(inside: Array, periodic: Axes) -> Array:
+    """The nodes of those regions, of either side, that run from wall to wall, or all along a periodic axis."""
     found = np.zeros(inside.shape, bool)
     for side in (inside, ~inside):
-        regions = label(side, np.ones((3,) * inside.ndim))[0]
-        ends = [np.intersect1d(regions.take(0, axis=a), regions.take(-1, axis=a)) for a in range(inside.ndim)]
-        found |= side & np.isin(regions, np.concatenate(ends))
+        regions = components(side, periodic, diagonals=True)[0]
+        for axis, is_periodic in enumerate(periodic):
+            layers = regions.swapaxes(0, axis)
+            found |= side & np.isin(regions, reduce(np.intersect1d, layers if is_periodic else layers[[0, -1]]))
     return found
 
 
-def _patches_with(inside: Array, marked: Array) -> Array:
+def _patches_with(inside: Array, marked: Array, periodic: Axes) -> Array:
     """The points of a wall whose patch, a connected stretch of one side, has a marked point."""
     found = np.zeros(inside.shape, bool)
     for side in (inside, ~inside):
-        patches = label(side)[0]
+        patches = components(side, periodic)[0]
         found |= side & np.isin(patches, patches[side & marked])
     return found
+
+
+def _filled_from_nearest(values: Array) -> Array:
+    """With each 0 replaced by the nearest other value."""
+    return values[tuple(distance_transform_edt(values == 0, return_distances=False, return_indices=True))]
+
+
+def _signed_distance(mask: Array) -> Array:
+    """In cells: the distance to the mask's edge, negative on the mask."""
+    return np.where(mask, 0.5 - distance_transform_edt(mask), distance_transform_edt(~mask) - 0.5)
 
 
 def _is_nozzle(velocity: Array) -> bool:
@@ -70,33 +90,39 @@ class _Wall:
     def layer(self, values: Array) -> Array:
         return values.take([min(self.side, 0)], axis=self.axis)
 
-    def look(self, field: Field) -> Array:
+    def _across_seams(self, function: Callable[[Array], Array], values: Array) -> Array:
+        """Apply a distance transform. No point's nearest image is more than half a period away."""
+        longest = max(np.multiply(self.shape, self.grid.periodic))
+        return across_seams(function, values, int(longest) // 2 + 1, self.grid.periodic)
+
+    def sides_of(self, field: Field) -> Array:
         return np.where(field.sample(self.points) < 0, -1, 1).reshape(self.shape)
 
     def choose(self, field: Field, seen: Array) -> Array:
-        """The side that ``auto`` wants: that of the nearest patch whose region runs from wall to wall."""
+        """The side that ``auto`` wants: that of the nearest patch whose region spans the box."""
+        periodic = self.grid.periodic
         # What has been let in goes on entering, as a jet does after it has broken up.
-        is_fed = _patches_with(seen < 0, (seen == self.seen) & (seen == self.wanted))
+        is_fed = _patches_with(seen < 0, (seen == self.seen) & (seen == self.wanted), periodic)
         if not (is_fed.all() or (seen == seen.flat[0]).all()):
             inside = self.grid.sample(field.sample) < 0
-            is_fed |= _patches_with(seen < 0, self.layer(_wall_to_wall(inside)) & (self.layer(inside) == (seen < 0)))
+            spans = self.layer(_spanning(inside, periodic)) & (self.layer(inside) == (seen < 0))
+            is_fed |= _patches_with(seen < 0, spans, periodic)
         if not is_fed.any():
             return seen
-        return seen[tuple(distance_transform_edt(~is_fed, return_distances=False, return_indices=True))]
+        return self._across_seams(_filled_from_nearest, seen * is_fed)
 
     def region(self, wanted: int, entered: Array) -> Array:
-        """A level set on the padded grid: what has entered, where that should have been this side."""
-        grid, wide = self.grid, self.grid.padded(MARGIN)
+        """A level set on the grid `_with_margin`: what has entered, where that should have been this side."""
+        grid, wide = self.grid, _with_margin(self.grid)
         # It keeps clear of a region of the other side that rightly enters, so as not to nick that.
-        is_clear = ~dilate(self.wanted == -wanted, 2)
+        is_clear = ~dilate(self.wanted == -wanted, 2, grid.periodic)
         is_cut = self.is_inlet & (self.wanted == wanted) & (is_clear | self.is_wrong)
-        margins = [(0, 0) if a == self.axis else (MARGIN, MARGIN) for a in range(grid.dim)]
-        entered, is_cut = (np.pad(values, margins, "edge") for values in (entered, is_cut))
+        margins = [0 if a == self.axis or grid.periodic[a] else MARGIN for a in range(grid.dim)]
+        entered, is_cut = (with_ghosts(values, margins, "clamp") for values in (entered, is_cut))
         across = [-1 if a == self.axis else 1 for a in range(grid.dim)]
         ahead = (np.arange(wide.shape[self.axis]) - MARGIN + 0.5)[:: self.side].reshape(across) - entered
         if not is_cut.all():
-            beside = np.where(is_cut, 0.5 - distance_transform_edt(is_cut), distance_transform_edt(~is_cut) - 0.5)
-            ahead = np.maximum(ahead, beside)
+            ahead = np.maximum(ahead, self._across_seams(_signed_distance, is_cut))
         return ahead * grid.cell_size
 
 
@@ -112,7 +138,7 @@ class Inlets:
 
     def is_clean(self, field: Field) -> bool:
         """Whether no interface meets a wall."""
-        return not any(np.ptp(wall.look(field)) for wall in self._walls)
+        return not any(np.ptp(wall.sides_of(field)) for wall in self._walls)
 
     def enter(self, field: Field, flow: Flow, t: float, dt: float, trusted: bool = False) -> None:
         """Account for the step that ``field`` is about to take. ``auto`` lets in all that a ``trusted`` one brings."""
@@ -124,14 +150,14 @@ class Inlets:
             if wall.entered.max() > _NOTICED:
                 if self._is_full and self.choice is None and _is_nozzle(velocity):
                     self.inflow, self.choice = "outside", "nozzle"
-                self._judge(wall, field, trusted)
+                self._choose_sides(wall, field, trusted)
                 wall.is_wrong |= wall.seen != wall.wanted
                 if not (wall.is_wrong & wall.is_inlet).any():
                     wall.entered = np.zeros(wall.shape)
             wall.is_wrong &= wall.is_inlet
 
-    def _judge(self, wall: _Wall, field: Field, trusted: bool) -> None:
-        seen = wall.look(field)
+    def _choose_sides(self, wall: _Wall, field: Field, trusted: bool) -> None:
+        seen = wall.sides_of(field)
         if self.inflow != "auto":
             wall.wanted = np.full(wall.shape, self._side)
         elif not np.array_equal(seen, wall.seen):
@@ -149,7 +175,7 @@ class Inlets:
         return max((float(wall.entered.max(where=wall.is_wrong, initial=0.0)) for wall in self._walls), default=0.0)
 
     def _united(self, regions: list[Array]) -> Shape:
-        return SampledShape(self.grid.padded(MARGIN), reduce(np.minimum, regions))
+        return SampledShape(_with_margin(self.grid), reduce(np.minimum, regions))
 
     @property
     def masks(self) -> dict[int, Shape]:
@@ -171,7 +197,7 @@ class Inlets:
         """``field`` has started from the `mended` shape. Where too little had entered for it to see, the mask stays."""
         self._masks = None
         for wall in (wall for wall in self._walls if wall.is_wrong.any()):
-            wall.seen = wall.look(field)
+            wall.seen = wall.sides_of(field)
             wall.is_wrong &= (wall.seen != wall.wanted) & (wall.entered < 1)
             wall.entered = wall.entered * wall.is_wrong
 
