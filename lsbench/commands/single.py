@@ -6,6 +6,7 @@ from lsbench.engine.produce import finished, produce, record_failure
 from lsbench.engine.runner import preflight
 from lsbench.engine.setup import Setup
 from lsbench.storage.files import writable_folder
+from lsbench.storage.record import spell_periodic
 from lsbench.storage.store import Store
 
 
@@ -14,7 +15,8 @@ def run_single(setup: Setup) -> int:
     store = Store(writable_folder(setup.settings.output_dir))
     config, cells = setup.config, " x ".join(map(str, setup.grid.shape))
     names = f"{config['method']['name']} on {config['scenario']['name']}"
-    say(f"{names}: {cells} cells, {config['steps']} steps of {config['dt']:g}")
+    box = ", ".join(filter(None, [f"{cells} cells", spell_periodic(setup.grid.periodic)]))
+    say(f"{names}: {box}, {config['steps']} steps of {config['dt']:g}")
     for note in setup.scenario.notes:
         say(note)
     with store.lock(setup.run_id):

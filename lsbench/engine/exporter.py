@@ -30,6 +30,7 @@ class Exporter:
         """phi at the very samples that measure the volume."""
         method, fine = self.setup.method, self.setup.grid.refined(self.setup.settings.measure.refine)
         phi = fine.sample(method.sample)
+        seams: dict[str, Any] = {"periodic": fine.periodic} if fine.is_periodic else {}
         np.savez_compressed(
             self.folder / f"phi_{step}.npz",
             phi=phi,
@@ -37,22 +38,23 @@ class Exporter:
             cell_size=fine.cell_size,
             time=self.setup.schedule.time(step),
             resolution=self.setup.config["resolution"],
+            **seams,
         )
         write_vti(self.folder / f"phi_{step}.vti", phi, fine)
         write_ply(self.folder / f"interface_{step}.ply", meter.interface(method))
         if meter.fluid and (fields := meter.fluid.fields()):
             grid, t = self.setup.grid, self.setup.schedule.time(step)
-            arrays: dict[str, Any] = {**fields, "origin": grid.origin, "cell_size": grid.cell_size, "time": t}
+            arrays: dict[str, Any] = {**fields, "origin": grid.origin, "cell_size": grid.cell_size, "time": t, **seams}
             np.savez_compressed(self.folder / f"flow_{step}.npz", **arrays)
             write_fields(self.folder / f"flow_{step}.vti", fields, grid)
 
     def _add_frame(self, step: int, meter: Meter) -> None:
-        from lsbench.report.plots.pictures import animation_frame, upward_axis
+        from lsbench.report.plots.pictures import animation_frame, seam_key, upward_axis
 
         surface, grid = meter.interface(self.setup.method), self.setup.grid
         title = f"{self.setup.settings.method['name']}, t = {self.setup.schedule.time(step):.2f}"
         mesh, up = (surface.vertices, surface.elements), upward_axis(self.setup.config)
-        self.frames.append(animation_frame(mesh, [grid.origin, grid.upper], title, up))
+        self.frames.append(animation_frame(mesh, [grid.origin, grid.upper], title + seam_key(grid.periodic), up, grid))
         if step == self.setup.schedule.steps:
             first, *rest = self.frames
             first.save(self.folder / "animation.gif", save_all=True, append_images=rest, duration=100, loop=0)

@@ -75,10 +75,15 @@ class Group:
         return [(run, row) for run in self.runs for row in run.record.checkpoints if row["step"] == step]
 
 
+def is_as_published(record: Record) -> bool:
+    """Whether the scenario is unchanged, so that figures published under its name apply. All are for closed boxes."""
+    return not record.variant("scenario") and not record.is_periodic
+
+
 def is_paper_setup(record: Record, any_resolution: bool = False) -> bool:
     resolution = PAPER_SETUPS.get(record.name("scenario"))
     matches = resolution is not None and (any_resolution or resolution == record.config["resolution"])
-    return matches and record.config["dt"] == PAPER_DT and not record.variant("scenario")
+    return matches and record.config["dt"] == PAPER_DT and is_as_published(record)
 
 
 def length(record: Record) -> float:
@@ -86,10 +91,15 @@ def length(record: Record) -> float:
     return float(f"{record.checkpoints[-1]['time']:.9g}") if record.dt_follows_resolution else record.config["steps"]
 
 
+def _scenario(record: Record) -> Any:
+    """A scenario's code can make it periodic without a word in its config."""
+    return [record.config["scenario"], record.periodic] if record.is_periodic else record.config["scenario"]
+
+
 def _problem(record: Record, by_resolution: bool) -> str:
     config = record.config
     dt = None if record.dt_follows_resolution and not by_resolution else config["dt"]
-    parts = [config["scenario"], dt, config["measure"]["refine"], record.scenario_hash]
+    parts = [_scenario(record), dt, config["measure"]["refine"], record.scenario_hash]
     return json.dumps([*parts, config["resolution"] if by_resolution else length(record)], sort_keys=True)
 
 
@@ -99,7 +109,7 @@ def problem_of(record: Record) -> str:
     clock = None if record.dt_follows_resolution else [config["dt"], config["steps"]]
     if record.dt_follows_resolution and " steps=" in record.command:
         clock = [config["steps"]]
-    return json.dumps([config["scenario"], clock, config["measure"]["refine"], record.scenario_hash], sort_keys=True)
+    return json.dumps([_scenario(record), clock, config["measure"]["refine"], record.scenario_hash], sort_keys=True)
 
 
 def problems(runs: Sequence[StoredRun], by_resolution: bool = True) -> list[Group]:
@@ -118,7 +128,8 @@ def problems(runs: Sequence[StoredRun], by_resolution: bool = True) -> list[Grou
         refine = record.config["measure"]["refine"]
         details = [f"resolution {record.config['resolution']}" if by_resolution else ""]
         details += [f"dt {record.config['dt']:g}" if by_resolution or not record.dt_follows_resolution else ""]
-        details += [record.variant("scenario"), f"measured at {refine}x" if refine != 4 else ""]
+        details += [record.variant("scenario"), "" if "scenario.periodic" in record.changed else record.periodicity]
+        details += [f"measured at {refine}x" if refine != 4 else ""]
         title = ", ".join([record.name("scenario"), *filter(None, details)])
         groups.append(Group(next(name for name in names(key, record) if taken[name] == 1), title, in_order(members)))
     order = list(PAPER_SETUPS)

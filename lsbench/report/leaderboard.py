@@ -152,7 +152,9 @@ class Leaderboard:
                     name: {run.record.config["resolution"]: trial for run in series if (trial := trials[run])}
                     for name, series in group_by(members, entrant).items()
                 }
-                self.kinds[kind].append(Problem(members[0].record.name("scenario"), own))
+                record = members[0].record
+                title = record.name("scenario") + (f" ({record.periodicity})" if record.is_periodic else "")
+                self.kinds[kind].append(Problem(title, own))
             self.kinds[kind].sort(key=lambda problem: problem.title)
         self.scores = {name: dict(self._scores(name)) for name in sorted(set(map(entrant, counted)))}
         self.places = self._mean_places()

@@ -4,7 +4,16 @@ from typing import Any
 
 from lsbench.metrics import published
 from lsbench.metrics.convergence import fit_order
-from lsbench.report.groups import SECTIONS, Group, is_paper_setup, label, length, section, series_by_method
+from lsbench.report.groups import (
+    SECTIONS,
+    Group,
+    is_as_published,
+    is_paper_setup,
+    label,
+    length,
+    section,
+    series_by_method,
+)
 from lsbench.report.typesetting import Column, Row, Table
 from lsbench.storage.record import Record, is_contended
 from lsbench.storage.store import StoredRun
@@ -171,7 +180,7 @@ def convergence_table(group: Group) -> Table:
 def is_classic(group: Group) -> bool:
     record = group.first
     complete = record.checkpoints[-1].get("returned", False)
-    return record.name("scenario") in published.ISOADVECTOR and not record.variant("scenario") and complete
+    return record.name("scenario") in published.ISOADVECTOR and is_as_published(record) and complete
 
 
 def classic_table(group: Group) -> Table:

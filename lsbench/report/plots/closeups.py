@@ -9,9 +9,10 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import LogNorm
 from matplotlib.patches import Rectangle
 
-from lsbench.core import Array
+from lsbench.core import Array, Grid
 from lsbench.kernels.geometry.surface import Surface
 from lsbench.report.plots.pictures import EXACT_COLOUR, strokes
+from lsbench.report.plots.seams import continued, draw_sides, frame_box, margin_of
 from lsbench.report.plots.style import BLACK
 from lsbench.storage.meshes import Mesh, polylines
 
@@ -41,15 +42,19 @@ def tint(axes: Axes, computed: Mesh, exact: Mesh, cell_size: float) -> None:
         axes.plot(x, y, color=SCALE.cmap(shade / _SHADES), linewidth=1.4, solid_capstyle="round", rasterized=True)
 
 
-def hardest_place(curves: Sequence[Mesh], exact: Mesh) -> Array:
+def hardest_place(curves: Sequence[Mesh], exact: Mesh, grid: Grid | None = None) -> Array:
     """The point of the exact curve that the methods miss most, by the geometric mean, so that each has a say.
 
-    The specks that a thin tail leaves between the samples are passed over.
+    The specks that a thin tail leaves between the samples are passed over. So is all beyond the box of a
+    periodic ``grid``, for which the curves are `continued`.
     """
     points = polylines(exact).T
     line = np.cumsum(np.isnan(points[:, 0]))
     sizes = np.bincount(line)
-    points = points[(sizes[line] > sizes.max() / 10) & np.isfinite(points[:, 0])]
+    is_eligible = np.isfinite(points[:, 0])
+    if grid:
+        is_eligible &= ((points >= grid.origin) & (points <= grid.upper) | np.logical_not(grid.periodic)).all(axis=1)
+    points = points[is_eligible & (sizes[line] > sizes[line[is_eligible]].max() / 10)]
     points = points[:: len(points) // 4000 + 1]
     scale = np.ptp(points)
     distances = [np.clip(misses(points, curve), 1e-9 * scale, scale) for curve in curves]
@@ -57,11 +62,23 @@ def hardest_place(curves: Sequence[Mesh], exact: Mesh) -> Array:
 
 
 def draw_overlay(
-    panels: Sequence[Axes], curves: Sequence[Mesh], styles: Sequence[dict[str, Any]], exact: Mesh, h: float
+    panels: Sequence[Axes],
+    curves: Sequence[Mesh],
+    styles: Sequence[dict[str, Any]],
+    exact: Mesh,
+    h: float,
+    grid: Grid | None = None,
 ) -> None:
-    """All curves together: the whole shape, and then each of `WINDOWS`, on cells of side ``h``."""
-    place = hardest_place(curves, exact)
+    """All curves together: the whole shape, and then each of `WINDOWS`, on cells of side ``h``.
+
+    If the run's ``grid`` is periodic, the first panel is its whole box, and a zoom goes on across a seam.
+    """
+    grid = grid if grid and grid.is_periodic else None
     whole = (exact[0].min(axis=0) + exact[0].max(axis=0)) / 2, 1.15 * np.ptp(exact[0], axis=0).max()
+    if grid:
+        whole = np.add(grid.origin, grid.upper) / 2, max(grid.shape) * h + 2 * margin_of(grid)
+        exact, *curves = (continued(curve, grid, max(margin_of(grid), max(WINDOWS) * h)) for curve in (exact, *curves))
+    place = hardest_place(curves, exact, grid)
     views = [whole, *((place, width * h) for width in WINDOWS)]
     for k, (axes, (centre, width)) in enumerate(zip(panels, views, strict=True)):
         for (vertices, segments), style in [(exact, None), *zip(curves, styles, strict=True)]:
@@ -77,6 +94,8 @@ def draw_overlay(
         (left, bottom), title = centre - width / 2, f"{width / h:g} cells wide" if k else "the whole shape"
         axes.set(xlim=(left, left + width), ylim=(bottom, bottom + width), aspect="equal", title=title)
         axes.set(xticks=[], yticks=[])
+        if grid:
+            (draw_sides if k else frame_box)(axes, grid)
         axes.spines[:].set_visible(True)
         if k:
             panels[k - 1].add_patch(Rectangle((left, bottom), width, width, fill=False, color=BLACK, zorder=3))

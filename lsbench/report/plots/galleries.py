@@ -9,7 +9,8 @@ from lsbench.report.groups import SECTIONS, Group, label, section
 from lsbench.report.plots.closeups import SCALE, WINDOWS, draw_overlay, tint
 from lsbench.report.plots.legends import MOST_RUNS, legend, styles, with_legend
 from lsbench.report.plots.pictures import Box, draw_interface, upward_axis, verdict
-from lsbench.report.plots.style import line_style
+from lsbench.report.plots.seams import continued, frame_box, margin_of
+from lsbench.report.plots.style import BLUE, line_style
 from lsbench.storage.store import StoredRun
 
 
@@ -22,6 +23,11 @@ def _frame(group: Group, step: int) -> Box:
     low, high = np.vstack(found).min(axis=0), np.vstack(found).max(axis=0)
     margin = 0.06 * (high - low).max()
     return [(low - margin).tolist(), (high + margin).tolist()]
+
+
+def _add_seam_key(figure: Figure, group: Group) -> None:
+    if group.first.is_periodic:
+        figure.text(0.995, 0.005, "dashed: periodic", color=BLUE, fontsize=8, ha="right", va="bottom")
 
 
 def gallery(group: Group, step: int, across: int = 5) -> Figure:
@@ -39,22 +45,23 @@ def gallery(group: Group, step: int, across: int = 5) -> Figure:
         bar = figure.add_axes((0.3, 0.45 / height, 0.4, 0.1 / height))
         figure.colorbar(SCALE, bar, orientation="horizontal", label="distance from the exact interface, in cells")
     frame = _frame(group, step)
-    figure.suptitle(f"{group.title}: step {step}" + ", exact in grey" * bool(len(exact[0])), y=1 - 0.08 / height)
+    grey = ", exact in grey" if len(exact[0]) else ""
+    figure.suptitle(f"{group.title}: step {step}{grey}", y=1 - 0.08 / height)
+    if group.first.is_periodic:
+        figure.subplots_adjust(wspace=0.12)
+    _add_seam_key(figure, group)
     for place, (run, row) in enumerate(shown, 1):
         axes = figure.add_subplot(down, across, place)
         colour = line_style(run.record.name("method"))["color"]
-        computed = run.interface(step)
-        draw_interface(axes, computed, exact, frame, colour, 360, upward_axis(run.record.config))
+        computed, grid = run.interface(step), run.record.grid
+        draw_interface(axes, computed, exact, frame, colour, 360, upward_axis(run.record.config), grid)
         if is_tinted:
-            tint(axes, computed, exact, _cell_size(run))
+            tinted = continued(computed, grid, margin_of(grid))
+            tint(axes, tinted, continued(exact, grid, margin_of(grid) + 2 * grid.cell_size), grid.cell_size)
         kept = f", volume {row['volume_pct']:.2f}%" * run.record.in_fluid
         axes.set_title(f"{label(run)[:40]}\n{verdict(row)}{kept}", fontsize=8)
         axes.set_axis_off()
     return figure
-
-
-def _cell_size(run: StoredRun) -> float:
-    return float(np.ptp(run.record.box, axis=0).max() / run.record.config["resolution"])
 
 
 def rivals(group: Group, step: int) -> list[StoredRun]:
@@ -69,8 +76,9 @@ def overlay(group: Group, step: int) -> Figure:
     figure, panels = with_legend(f"{group.title}: step {step}", 1 + len(WINDOWS), 3.9)
     figure.subplots_adjust(left=0.01, bottom=0.02, wspace=0.05)
     curves, exact = [run.interface(step) for run in runs], runs[0].interface(step, exact=True)
-    draw_overlay(panels, curves, list(styles(runs)), exact, _cell_size(runs[0]))
+    draw_overlay(panels, curves, list(styles(runs)), exact, runs[0].record.grid.cell_size, runs[0].record.grid)
     legend(figure, panels[-1])
+    _add_seam_key(figure, group)
     return figure
 
 
@@ -92,17 +100,22 @@ def evolution(group: Group) -> Figure:
     snapshots = [run.snapshots() for run in runs]
     across, points = max(map(len, snapshots)), np.hstack([lines for own in snapshots for lines in own.values()]).T
     points = points[np.isfinite(points[:, 0])]
-    box = np.array([points.min(axis=0), points.max(axis=0)] if len(points) else group.first.box)
+    box = np.array(
+        [points.min(axis=0), points.max(axis=0)] if len(points) and not group.first.is_periodic else group.first.box
+    )
     box += 0.05 * np.ptp(box, axis=0).max() * np.array([[-1], [1]])
     shape = float(np.clip(np.divide(*np.ptp(box, axis=0)[::-1]), 0.5, 2))
     figure = Figure(figsize=(2.0 * across + 0.3, (2.0 * shape + 0.25) * len(runs) + 0.4), layout="constrained")
     figure.suptitle(f"{group.title}: through time")
+    _add_seam_key(figure, group)
     for run, own, panels in zip(runs, snapshots, figure.subplots(len(runs), across, squeeze=False), strict=True):
         times = {row["step"]: row["time"] for row in run.record.history}
+        for axes in panels:
+            axes.set(xlim=box[:, 0], ylim=box[:, 1], aspect="equal", xticks=[], yticks=[], frame_on=False)
         for axes, (step, lines) in zip(panels, own.items(), strict=False):
             axes.plot(*lines, color=line_style(run.record.name("method"))["color"], linewidth=0.7)
             axes.set_title(f"t = {times[step]:.3g}", fontsize=8)
-        for axes in panels:
-            axes.set(xlim=box[:, 0], ylim=box[:, 1], aspect="equal", xticks=[], yticks=[], frame_on=False)
+            if run.record.is_periodic:
+                frame_box(axes, run.record.grid)
         panels[0].set_ylabel(label(run)[:40], fontsize=8, parse_math=False)
     return figure

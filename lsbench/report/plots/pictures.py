@@ -9,15 +9,20 @@ from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 from PIL import Image
 
-from lsbench.core import Array
+from lsbench.core import Array, Grid
 from lsbench.report.plots.histories import columns_to_draw, draw_history
+from lsbench.report.plots.seams import continued, draw_faces, frame_box, margin_of
 from lsbench.report.plots.style import BLACK, VERMILION, image_of, line_style, save, styled
+from lsbench.storage.record import spell_periodic
 from lsbench.storage.store import Mesh, StoredRun
 
 Box = Sequence[Sequence[float]]
 
 EXACT_COLOUR = "#B8B8B8"
 MOST_PANELS = 4
+
+_INNER_SIDE = 0.55
+"""Its brightness, where a seam cuts a surface open."""
 
 
 def strokes(curve: Mesh) -> Array:
@@ -26,10 +31,15 @@ def strokes(curve: Mesh) -> Array:
     return np.concatenate([vertices[segments], np.full((len(segments), 1, 2), np.nan)], axis=1).reshape(-1, 2).T
 
 
-def _draw_curves(axes: Axes, computed: Mesh, exact: Mesh | None, box: Box, colour: str) -> None:
+def _draw_curves(axes: Axes, computed: Mesh, exact: Mesh | None, box: Box, colour: str, grid: Grid | None) -> None:
+    if grid:
+        computed, exact = continued(computed, grid, margin_of(grid)), exact and continued(exact, grid, margin_of(grid))
     if exact is not None:
         axes.plot(*strokes(exact), color=EXACT_COLOUR, linewidth=2.4, solid_capstyle="round", rasterized=True)
     axes.plot(*strokes(computed), color=colour, linewidth=0.8, solid_capstyle="round", rasterized=True)
+    if grid:
+        frame_box(axes, grid)
+        return
     low, high = np.array(box, dtype=float)
     if exact is not None and len(exact[0]):
         shown = np.vstack([exact[0], computed[0]])
@@ -38,17 +48,23 @@ def _draw_curves(axes: Axes, computed: Mesh, exact: Mesh | None, box: Box, colou
     axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect="equal")
 
 
-def _draw_surfaces(axes: Axes, computed: Mesh, exact: Mesh | None, box: Box, colour: str, pixels: int) -> None:
+def _draw_surfaces(
+    axes: Axes, computed: Mesh, exact: Mesh | None, box: Box, colour: str, pixels: int, periodic: Array
+) -> None:
     """The computed surface in colour; where only the exact one is, a pale copy shows what was lost."""
-    from lsbench.report.plots.shading import brightness, view_of
+    from lsbench.report.plots.shading import brightness, corners_of, projected, view_of
 
-    view = view_of(np.empty((0, 3)) if exact is None else np.vstack([exact[0], computed[0]]), box)
-    image = np.ones((pixels, pixels, 3))
+    shows_box = exact is None or periodic.any()
+    view = view_of(np.vstack([exact[0], computed[0]]) if exact and not shows_box else np.empty((0, 3)), box)
+    image, inner = np.ones((pixels, pixels, 3)), _INNER_SIDE if periodic.any() else 1.0
     if exact is not None:
-        shade = brightness(*exact, view, pixels)
+        shade = brightness(*exact, view, pixels, inner)
         image[shade > 0] = 0.68 + 0.25 * shade[shade > 0, None]
-    shade = brightness(*computed, view, pixels)
+    shade = brightness(*computed, view, pixels, inner)
     image[shade > 0] = shade[shade > 0, None] * (0.25 + 0.75 * np.array(to_rgb(colour)))
+    if periodic.any():
+        draw_faces(axes, projected(corners_of(box), view, pixels).reshape(2, 2, 2, 3), periodic)
+        image = np.dstack([image, (image < 1).any(axis=2)])  # the far sides show through
     axes.imshow(np.clip(image, 0, 1), origin="lower")
     axes.set_axis_off()
 
@@ -61,17 +77,36 @@ def upward_axis(config: dict[str, Any]) -> int:
 
 
 def draw_interface(
-    axes: Axes, computed: Mesh, exact: Mesh | None, box: Box, colour: str = VERMILION, pixels: int = 800, up: int = 2
+    axes: Axes,
+    computed: Mesh,
+    exact: Mesh | None,
+    box: Box,
+    colour: str = VERMILION,
+    pixels: int = 800,
+    up: int = 2,
+    grid: Grid | None = None,
 ) -> None:
-    """A computed interface over the exact one, framed to show both; without an exact one, the whole box."""
+    """A computed interface over the exact one, framed to show both; without an exact one, the whole box.
+
+    If the run's ``grid`` is periodic, its whole box is shown, with the seams dashed.
+    """
+    grid = grid if grid and grid.is_periodic else None
     if len(box[0]) == 2:
-        _draw_curves(axes, computed, exact, box, colour)
+        _draw_curves(axes, computed, exact, box, colour, grid)
     else:
         turned = np.roll(range(3), 2 - up)
         computed, exact = (computed[0][:, turned], computed[1]), exact and (exact[0][:, turned], exact[1])
-        _draw_surfaces(axes, computed, exact, np.array(box)[:, turned].tolist(), colour, pixels)
+        box, periodic = ([grid.origin, grid.upper], grid.periodic) if grid else (box, (False,) * 3)
+        _draw_surfaces(
+            axes, computed, exact, np.array(box)[:, turned].tolist(), colour, pixels, np.array(periodic)[turned]
+        )
     if not len(computed[1]):
         axes.text(0.5, 0.5, "no interface", transform=axes.transAxes, ha="center", color=BLACK)
+
+
+def seam_key(periodic: Sequence[bool]) -> str:
+    """What to add to the title of a picture of interfaces."""
+    return f", {spell_periodic(periodic)} (dashed)" if any(periodic) else ""
 
 
 def verdict(row: dict[str, Any]) -> str:
@@ -91,9 +126,10 @@ def draw_run(run: StoredRun) -> None:
         figure.subplots_adjust(left=0.1 / len(rows), right=0.98, bottom=0.06, top=0.88, wspace=0.14)
         for axes, row in zip(figure.subplots(1, len(rows), squeeze=False)[0], rows, strict=True):
             meshes = run.interface(row["step"]), run.interface(row["step"], exact=True)
-            draw_interface(axes, *meshes, record.box, up=upward_axis(record.config))
+            draw_interface(axes, *meshes, record.box, up=upward_axis(record.config), grid=record.grid)
             axes.set_title(f"step {row['step']}: volume {row['volume_pct']:.3f}%, {verdict(row)}")
-        figure.suptitle(title + " (exact in grey)" * (rows[0]["shape_error"] is not None))
+        grey = "" if rows[0]["shape_error"] is None else " (exact in grey)"
+        figure.suptitle(title + grey + seam_key(record.periodic), wrap=record.is_periodic)
         save(figure, run.folder / "interface.png")
 
         figure = Figure(figsize=(6.4, 3.8))
@@ -120,10 +156,10 @@ def series(rows: Sequence[dict[str, Any]], column: str) -> tuple[list[float], li
     return [row["time"] for row in rows], [row[column] for row in rows]
 
 
-def animation_frame(computed: Mesh, box: Box, title: str, up: int = 2) -> Image.Image:
+def animation_frame(computed: Mesh, box: Box, title: str, up: int = 2, grid: Grid | None = None) -> Image.Image:
     with styled():
         figure = Figure(figsize=(4.8, 4.8), dpi=100)
         axes = figure.add_axes((0.09, 0.06, 0.87, 0.87))
         axes.set_title(title, parse_math=False)
-        draw_interface(axes, computed, None, box, up=up)
+        draw_interface(axes, computed, None, box, up=up, grid=grid)
         return image_of(figure)

@@ -35,20 +35,33 @@ def _paint(points: Array, triangles: Array, shades: Array, depth: Array, image: 
                     depth[y, x], image[y, x] = z, shades[t]
 
 
+def corners_of(box: Sequence[Sequence[float]]) -> Array:
+    return mesh(list(np.transpose(box)))
+
+
 def view_of(vertices: Array, box: Sequence[Sequence[float]]) -> tuple[Array, float]:
     """The centre and width, in camera coordinates, of a square that shows these points, or else the box."""
-    seen = (vertices if len(vertices) else mesh(list(np.transpose(box)))) @ _CAMERA[:2].T
+    seen = (vertices if len(vertices) else corners_of(box)) @ _CAMERA[:2].T
     low, high = seen.min(axis=0), seen.max(axis=0)
     return (low + high) / 2, 1.15 * float((high - low).max()) or 1.0
 
 
-def brightness(vertices: Array, triangles: Array, view: tuple[Array, float], pixels: int) -> Array:
-    """An image of values in (0, 1], and 0 where the surface is not. Row 0 is the bottom."""
+def projected(points: Array, view: tuple[Array, float], pixels: int) -> Array:
+    """Each point's column and row in the image, and its nearness to the camera."""
     centre, width = view
-    points = (vertices.astype(float) @ _CAMERA.T - np.append(centre - width / 2, 0)) * (pixels / width)
+    return np.asarray((points.astype(float) @ _CAMERA.T - np.append(centre - width / 2, 0)) * (pixels / width))
+
+
+def brightness(vertices: Array, triangles: Array, view: tuple[Array, float], pixels: int, inner: float = 1.0) -> Array:
+    """An image of values in (0, 1], and 0 where the surface is not. Row 0 is the bottom.
+
+    Where a surface is cut open, its inner side is ``inner`` times as bright.
+    """
+    points = projected(vertices, view, pixels)
     a, b, c = points[triangles.T]
     normals = np.cross(b - a, c - a)
     shades = 0.3 + 0.7 * np.abs(normals @ _LIGHT) / (np.linalg.norm(normals, axis=1) + 1e-300)
+    shades[normals[:, 2] < 0] *= inner
     image = np.zeros((pixels, pixels))
     _paint(points, np.ascontiguousarray(triangles), shades, np.full_like(image, -np.inf), image)
     return image
