@@ -10,6 +10,7 @@ from lsbench.core.grid import lengths, unit_vectors
 from lsbench.kernels.geometry.surface import Surface
 from lsbench.kernels.walls import wrapped
 from lsbench.metrics.lattice import Lattice
+from lsbench.metrics.quality import angles, central_gradient
 from lsbench.metrics.region import Region
 from lsbench.metrics.seams import after_widest_gap, joined
 from lsbench.metrics.volume import wet_cells
@@ -43,13 +44,8 @@ def roughness(field: Field, surface: Surface, h: float) -> float | None:
         return None
     vertices = joined(surface).vertices
     x = vertices[:: len(vertices) // _MOST_POINTS + 1]
-
-    def normals(step: float) -> Array:
-        shifts = step * np.eye(surface.dim)
-        return unit_vectors(np.stack([field.sample(x + shift) - field.sample(x - shift) for shift in shifts]).T)
-
-    chords = lengths(normals(h / 8) - normals(h))
-    return float(np.sqrt(np.mean((2 * np.arcsin(np.minimum(chords / 2, 1))) ** 2)))
+    fine, coarse = (unit_vectors(central_gradient(field, x, step)) for step in (h / 8, h))
+    return float(np.sqrt(np.mean(angles(fine, coarse) ** 2)))
 
 
 def _periodic_centroid(lattice: Lattice, axis: int, profile: Array) -> float:

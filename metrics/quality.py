@@ -26,9 +26,14 @@ class Quality(NamedTuple):
     curvature_error: float | None = None
 
 
-def _gradient(field: Field, points: Array, step: float) -> Array:
+def central_gradient(field: Field, points: Array, step: float) -> Array:
     shifts = np.eye(points.shape[1]) * step
     return np.stack([field.sample(points + e) - field.sample(points - e) for e in shifts], axis=1) / (2 * step)
+
+
+def angles(a: Array, b: Array) -> Array:
+    """Between unit vectors, in radians. Unlike an arc cosine, it resolves the smallest."""
+    return np.asarray(2 * np.arcsin(np.minimum(np.linalg.norm(a - b, axis=1) / 2, 1.0)))
 
 
 def quality(field: Field, surface: Surface, exact: Field, exact_surface: Surface, grid: Grid) -> Quality:
@@ -44,18 +49,18 @@ def quality(field: Field, surface: Surface, exact: Field, exact_surface: Surface
     x = x[(is_off_the_walls | grid.periodic).all(axis=1)]
     if not len(x):
         return Quality()
-    normal = unit_vectors(_gradient(field, x, h / 4))
+    normal = unit_vectors(central_gradient(field, x, h / 4))
     clear = {side: surface.distance(x + side * CLEARANCE * h * normal) > 0.95 * CLEARANCE * h for side in (-1, 1)}
     band = np.concatenate([(x + side * depth * h * normal)[clear[side]] for side in clear for depth in (0.25, 0.75)])
     if not len(band):
         return Quality()
-    slope = float(np.abs(np.linalg.norm(_gradient(field, band, h / 4), axis=1) - 1).mean())
+    slope = float(np.abs(np.linalg.norm(central_gradient(field, band, h / 4), axis=1) - 1).mean())
 
     both = clear[-1] & clear[1]
     if exact_surface.empty or not both.any():
         return Quality(slope)
     truth = difference_jet(exact.sample, exact_surface.closest(x[both]), h / 100)
-    angle = 2 * np.arcsin(np.minimum(np.linalg.norm(normal[both] - unit_vectors(truth.gradient), axis=1) / 2, 1.0))
+    angle = angles(normal[both], unit_vectors(truth.gradient))
     bend = mean_curvature(difference_jet(field.sample, x[both], h / 2)) - mean_curvature(truth)
     return Quality(slope, float(angle.mean()), float(np.abs(bend).mean()))
 
