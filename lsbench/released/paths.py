@@ -147,6 +147,11 @@ NAMES: dict[str, dict[str, str]] = {
     "lsbench.kernels.fields.staggered": {
         f"Staggered.{name}": f"lsbench.released.staggered:{name}" for name in ("laid", "with_ghosts", "mirrored_cells")
     },
+    "lsbench.kernels.geometry.surface": {
+        "LEAF": "lsbench.kernels.geometry.box_tree:LEAF",
+        "DEPTH": "lsbench.kernels.geometry.box_tree:DEPTH",
+        "try_element": "lsbench.kernels.geometry.nearest:try_element",
+    },
     "lsbench.engine.resources": {"Stopwatch": "lsbench.engine.stopwatch:Stopwatch"},
     "lsbench.methods.eulerian.upwind": {"weno5": "lsbench.methods.eulerian.upwind:upwind_derivative"},
     "lsbench.methods.grid_method": {

@@ -7,8 +7,9 @@ import numpy as np
 from lsbench.compiler.intrinsics import vector
 from lsbench.compiler.jit import inline, threaded
 from lsbench.core import Array, Jet, Shape
-from lsbench.kernels.geometry.nearest import fit_discs, nearest_elements, z_order
-from lsbench.kernels.geometry.surface import Surface, Tree, try_element
+from lsbench.kernels.geometry.box_tree import Tree
+from lsbench.kernels.geometry.nearest import fit_discs, nearest_elements, try_element, z_order
+from lsbench.kernels.geometry.surface import Surface
 from lsbench.kernels.geometry.winding import skin, winding
 
 _EXACT_WITHIN = 0.12

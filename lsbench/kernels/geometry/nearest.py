@@ -1,18 +1,21 @@
-"""The nearest element of a surface, for the millions of points that a method starts from.
+"""The distance to a set of segments or triangles: each point's nearest element, and its foot on that.
 
 A packet of neighbouring points goes down the tree together, so that each test is one vector loop.
-Nodes are bounded by flat discs as well as boxes: a smooth patch fills its disc far better than its box.
+Nodes may be bounded by flat discs as well as boxes: a smooth patch fills its disc far better than its box. Fitting
+them pays only for many more points than elements, such as the millions that a method starts from.
 """
 
 import numpy as np
 
-from lsbench.compiler.intrinsics import indices, matrix, prefer_wide_vectors, vector
+from lsbench.compiler.intrinsics import fixed_len, indices, matrix, prefer_wide_vectors, vector
 from lsbench.compiler.jit import inline, threaded
 from lsbench.core import Array
 from lsbench.core.grid import columns
-from lsbench.kernels.geometry.surface import DEPTH, LEAF, Tree
+from lsbench.kernels.geometry.box_tree import DEPTH, LEAF, Tree
 
-_PACKET = 32
+_PACKET, _SMALL_PACKET = 32, 8
+"""Points that go down the tree together: with discs, and without."""
+
 _SLACK = 0.01
 """Without any, a point in the middle of a ball would have to try every face."""
 
@@ -89,25 +92,36 @@ def fit_discs(tree: Tree) -> Array:
 
 
 @inline
+def _to_box(tree: Tree, node: int, x: tuple[float, ...]) -> float:
+    """The squared distance."""
+    under, over = _minus(_corner(tree.boxes[node], 0), x), _minus(x, _corner(tree.boxes[node], 1))
+    out = (
+        _above(_above(under[0], over[0]), 0.0),
+        _above(_above(under[1], over[1]), 0.0),
+        _above(_above(under[2], over[2]), 0.0),
+    )
+    return _dot(out, out)
+
+
+@inline
 def _is_wanted(tree: Tree, discs: Array, node: int, packet: Array, count: int) -> bool:
     """Whether any point may find something nearer in this node."""
+    wanting = 0
+    if not len(discs):
+        for p in range(count):
+            wanting += _to_box(tree, node, (packet[0, p], packet[1, p], packet[2, p])) < packet[_BOUND, p]
+        return wanting > 0
     centre, axis, (half, radius, _) = _row(discs, node, _CENTRE), _row(discs, node, _AXIS), _row(discs, node, _SIZES)
-    low, high, wanting = _corner(tree.boxes[node], 0), _corner(tree.boxes[node], 1), 0
     for p in range(count):
         x = packet[0, p], packet[1, p], packet[2, p]
-        d, under, over = _minus(x, centre), _minus(low, x), _minus(x, high)
-        out = (
-            _above(_above(under[0], over[0]), 0.0),
-            _above(_above(under[1], over[1]), 0.0),
-            _above(_above(under[2], over[2]), 0.0),
-        )
+        d = _minus(x, centre)
         height = _dot(d, axis)
         left = packet[_BOUND, p] - _above(abs(height) - half, 0.0) ** 2
         beyond = _dot(d, d) - height * height - radius * radius - left  # within reach if under 2 radius sqrt(left)
         wanting += (
             (left > 0)
             & ((beyond < 0) | (beyond * beyond < 4 * radius * radius * left))
-            & (_dot(out, out) < packet[_BOUND, p])
+            & (_to_box(tree, node, x) < packet[_BOUND, p])
         )
     return wanting > 0
 
@@ -147,11 +161,13 @@ def _offer(tree: Tree, element: int, packet: Array, count: int) -> None:
 
 
 @threaded(grain=512)
-def _search(lo: int, hi: int, tree: Tree, discs: Array, exact_within: float, x: Array, nearest: Array) -> None:
+def _search(lo: int, hi: int, tree: Tree, discs: Array, limits: tuple[float, float], x: Array, nearest: Array) -> None:
     prefer_wide_vectors()
+    enough, exact_within = limits
     packet, stack, gaps = matrix(6, _PACKET), indices(1, DEPTH), vector(2)
-    for start in range(lo, hi, _PACKET):
-        count = min(_PACKET, hi - start)
+    width = _PACKET if len(discs) else _SMALL_PACKET
+    for start in range(lo, hi, width):
+        count = min(width, hi - start)
         for p in range(count):
             for a in range(3):
                 packet[a, p] = x[a, start + p] if a < len(tree.axes) else 0.0
@@ -165,8 +181,11 @@ def _search(lo: int, hi: int, tree: Tree, discs: Array, exact_within: float, x: 
                 continue
             if tree.spans[node, 1] - tree.spans[node, 0] > LEAF:
                 for child in range(2):
-                    d = _minus(middle, _row(discs, 2 * node + child, _CENTRE))
-                    gaps[child] = _dot(d, d)
+                    if len(discs):
+                        d = _minus(middle, _row(discs, 2 * node + child, _CENTRE))
+                        gaps[child] = _dot(d, d)
+                    else:
+                        gaps[child] = _to_box(tree, 2 * node + child, middle)
                 stack[0, depth], stack[0, depth + 1] = 2 * node + (gaps[0] < gaps[1]), 2 * node + (gaps[0] >= gaps[1])
                 depth += 2
                 continue
@@ -174,7 +193,8 @@ def _search(lo: int, hi: int, tree: Tree, discs: Array, exact_within: float, x: 
                 _offer(tree, element, packet, count)
             for p in range(count):
                 distance = np.sqrt(packet[_SQUARED, p])
-                packet[_BOUND, p] = (distance - _SLACK * _above(distance - exact_within, 0.0)) ** 2
+                bound = distance - _SLACK * _above(distance - exact_within, 0.0)
+                packet[_BOUND, p] = bound * bound if distance > enough else 0.0
         for p in range(count):
             nearest[start + p] = packet[_ELEMENT, p]
 
@@ -202,11 +222,62 @@ def z_order(points: Array) -> Array:
     return keys & 0xFFFFFFFF
 
 
-def nearest_elements(tree: Tree, discs: Array, points: Array, exact_within: float) -> Array:
+def nearest_elements(tree: Tree, discs: Array, points: Array, exact_within: float, enough: float = 0.0) -> Array:
     """Each point's nearest element, in tree order. Past ``exact_within`` it may miss by a hundredth of the excess.
 
-    It is quick if the points are in `z_order`.
+    A search may stop at any element within ``enough``. It is quick if the points are in `z_order`. ``discs`` may be
+    empty.
     """
     nearest = np.empty(len(points), np.int64)
-    _search(len(points), tree, discs, exact_within, columns(points), nearest)
+    _search(len(points), tree, discs, (float(enough), float(exact_within)), columns(points), nearest)
     return nearest
+
+
+@inline
+def _try_point(dim: int, v: Array, s: float, t: float, x: Array, best: float, foot: Array) -> float:
+    """Keep the element's point with barycentric coordinates (s, t) if its squared distance beats ``best``."""
+    point, squared = vector(3), 0.0
+    for a in range(dim):
+        point[a] = v[0, a] + s * (v[1, a] - v[0, a]) + t * (v[dim - 1, a] - v[0, a])
+        squared += (x[a] - point[a]) ** 2
+    if squared < best:
+        for a in range(dim):
+            foot[a] = point[a]
+    return min(squared, best)
+
+
+@inline
+def _unit(numerator: float, denominator: float) -> float:
+    return min(max(numerator / denominator, 0.0), 1.0) if denominator > 0.0 else 0.0
+
+
+@inline
+def try_element(dim: int, v: Array, x: Array, best: float, foot: Array) -> float:
+    """The lesser of ``best`` and the squared distance to an element. If that is less, ``foot`` is its closest point."""
+    ee = ef = ff = ex = fx = 0.0
+    for a in range(dim):
+        e, f, d = v[1, a] - v[0, a], v[dim - 1, a] - v[0, a], x[a] - v[0, a]
+        ee, ef, ff, ex, fx = ee + e * e, ef + e * f, ff + f * f, ex + e * d, fx + f * d
+    if dim == 3:
+        area, s, t = ee * ff - ef * ef, ff * ex - ef * fx, ee * fx - ef * ex
+        if area > 1e-14 * ee * ff and s >= 0.0 and t >= 0.0 and s + t <= area:
+            return _try_point(dim, v, s / area, t / area, x, best, foot)
+        along = _unit(fx - ex + ee - ef, ee - 2 * ef + ff)
+        best = _try_point(dim, v, 1 - along, along, x, best, foot)
+        best = _try_point(dim, v, 0.0, _unit(fx, ff), x, best, foot)
+    return _try_point(dim, v, _unit(ex, ee), 0.0, x, best, foot)
+
+
+@threaded(grain=4096)
+def _find_feet(lo: int, hi: int, tree: Tree, points: Array, order: Array, nearest: Array, feet: Array) -> None:
+    for p in range(lo, hi):
+        try_element(fixed_len(tree.axes), tree.corners[nearest[p]], points[order[p]], np.inf, feet[order[p]])
+
+
+def closest_points(tree: Tree, points: Array, exact_within: float, enough: float) -> Array:
+    """Each point's foot on its nearest element, found by the boxes alone. The points may come in any order."""
+    points = np.ascontiguousarray(points, dtype=float)
+    order, feet = z_order(points), np.full_like(points, np.nan)
+    nearest = nearest_elements(tree, np.empty((0, 3, 3)), points.take(order, axis=0), exact_within, enough)
+    _find_feet(len(points), tree, points, order, nearest, feet)
+    return feet

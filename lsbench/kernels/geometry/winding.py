@@ -6,7 +6,8 @@ from lsbench.compiler.intrinsics import indices
 from lsbench.compiler.jit import inline, threaded
 from lsbench.core import Array
 from lsbench.core.grid import unit_vectors
-from lsbench.kernels.geometry.surface import DEPTH, LEAF, Surface, Tree
+from lsbench.kernels.geometry.box_tree import DEPTH, LEAF, Tree
+from lsbench.kernels.geometry.surface import Surface
 
 _HAIR = 1e-5
 """Of the surface's size: how far to each side of a face it is probed. A thinner crack counts as closed."""
