@@ -18,6 +18,7 @@ from lsbench.config.schema import STRICT, explain
 from lsbench.console import print_checkpoints, say, warn
 from lsbench.core import InputError, Scenario
 from lsbench.core.errors import unknown
+from lsbench.core.grid import periodic_axes
 from lsbench.core.scenario import Box
 from lsbench.engine.measuring import Meter
 from lsbench.engine.produce import publish
@@ -25,6 +26,7 @@ from lsbench.engine.resources import check_memory
 from lsbench.engine.runner import Outcome, new_record
 from lsbench.engine.setup import Setup
 from lsbench.kernels.fields.level_sets import Inside
+from lsbench.kernels.walls import Axes
 from lsbench.readers.fields.arrays import read_samples
 from lsbench.readers.fields.layers import without_layers
 from lsbench.readers.fields.samples import Samples
@@ -47,6 +49,7 @@ class _Options(BaseModel):
     inside: Inside | None = None
     level: float | None = None
     centring: Centring | None = None
+    endpoint: bool | None = None
     interpolation: Literal["cubic", "linear"] = "cubic"
     variable: str | None = None
     columns: list[str] | None = None
@@ -90,28 +93,32 @@ def _read(path: Path, options: _Options, time: float | None, tell: Tell) -> Samp
     return file
 
 
-def _fitted(file: Samples, box: Box, options: _Options, tell: Tell) -> ExternalField:
+def _fitted(file: Samples, box: Box, periodic: Axes, options: _Options, tell: Tell) -> ExternalField:
     width = 4 if options.interpolation == "cubic" else 2
     file = without_layers(file, len(box[0]), tell)
     reading = file.level_set(options.inside, options.level)
     tell(reading.assumed)
-    phi, centring = fit_to_box(dataclasses.replace(file, values=reading.phi), box, options.centring, width, tell)
-    return ExternalField(phi, box, centring, width)
+    file = dataclasses.replace(file, values=reading.phi)
+    centring = options.centring or (None if options.endpoint is None else "node")
+    phi, centring = fit_to_box(file, box, centring, width, tell, periodic, options.endpoint)
+    return ExternalField(phi, box, centring, width, periodic)
 
 
 def _placed(path: Path, file: Samples, scenario: Scenario, options: _Options, tell: Tell) -> ExternalField:
-    box = scenario.box
+    box, periodic = scenario.box, periodic_axes(scenario.periodic, scenario.dim)
+    if options.endpoint is not None and (options.centring == "cell" or not any(periodic)):
+        raise InputError("endpoint= is for values at the nodes of a periodic scenario")
     if file.resolution:  # saved by a run, whose grid rounds the box up to whole cells
         grid = scenario.grid(file.resolution)
         box = [grid.origin, grid.upper]
     try:
-        return _fitted(file, box, options, tell)
+        return _fitted(file, box, periodic, options, tell)
     except InputError as error:
         if file.other_convention:
             other, name = file.other_convention
             with suppress(InputError):
                 tell(f"its coordinates then miss the scenario's box, so they are taken {name}")
-                return _fitted(other, box, options, tell)
+                return _fitted(other, box, periodic, options, tell)
         raise InputError(f"{path}: {error}") from None
 
 
@@ -170,7 +177,7 @@ def main(arguments: Namespace) -> int:
     for step, path, field in sorted(zip(steps, paths, fields, strict=True), key=lambda entry: entry[0]):
         field.grid = setup.grid
         outcome.measure(meter, field, step, setup.schedule.time(step), checkpoint=True)
-        for suspicion in field.suspicions(meter.reference(setup.schedule.time(step))):
+        for suspicion in [*field.seam_notes(), *field.suspicions(meter.reference(setup.schedule.time(step)))]:
             record.notes.append(f"{path.name}: {suspicion}")
             warn(record.notes[-1])
     with store.lock(record.run_id), store.staging(record.run_id) as staged:

@@ -8,9 +8,11 @@ from scipy.interpolate import make_interp_spline
 from lsbench.core import Array, Grid, InputError
 from lsbench.core.grid import spell_point
 from lsbench.core.scenario import Box
+from lsbench.kernels.walls import Axes, extrapolated, seam_widths, with_ghosts
 from lsbench.readers.fields.samples import Samples
 from lsbench.readers.guard import Tell, check_count
-from lsbench.scoring.external import Centring
+from lsbench.scoring.endpoints import completed_by_coordinates, completed_nodes
+from lsbench.scoring.external import Centring, joins_up
 
 MOST_GHOSTS = 8
 """Layers beyond a wall. With more, or more than 0.3 of the box, the file is taken to be of another problem."""
@@ -21,7 +23,7 @@ _NEAR, _EXACT = 0.24, 0.02
 
 def _between_walls(axis: Array, edges: Array | None, low: float, high: float) -> tuple[slice, Centring] | None:
     """The samples that span one side of the box, if its walls fall on samples or on the edges between them."""
-    wide = np.pad(axis, 1, "reflect", reflect_type="odd")
+    wide = extrapolated(axis, 1)
     options: list[tuple[Centring, Array]] = [("node", axis), ("cell", (wide[1:] + wide[:-1]) / 2)]
     if edges is not None:
         options.insert(0, ("cell", edges))
@@ -66,23 +68,58 @@ def _square_grid(box: Box, axes: list[Array]) -> Grid:
     raise InputError("its cells are not square, and no square cells fill the scenario's box")
 
 
-def fit_to_box(samples: Samples, box: Box, centring: Centring | None, width: int, tell: Tell) -> tuple[Array, Centring]:
+def _resampled(values: Array, a: int, axis: Array, target: Array, width: int, period: float) -> Array:
+    """Along axis ``a``, by a spline. If the samples span a ``period`` at most, it goes on through their images."""
+    count = np.count_nonzero(axis < axis[0] + period - _NEAR * np.diff(axis).min())
+    if period and count >= len(axis) - 1 and joins_up(own := values.take(range(count), axis=a), a):
+        only = [b == a for b in range(values.ndim)]
+        values = with_ghosts(own, seam_widths(only, MOST_GHOSTS), "zeros", only)
+        laps, index = np.divmod(np.arange(-MOST_GHOSTS, count + MOST_GHOSTS), count)
+        axis = axis[index] + laps * period
+    return np.asarray(make_interp_spline(axis, values, k=min(width, len(axis)) - 1, axis=a)(target))
+
+
+def _filling(values: Array, centring: Centring | None, periodic: Axes, tell: Tell) -> tuple[Array, Centring]:
+    """Values without coordinates. Along a periodic axis there may be as many nodes as cells, so a guess is told."""
+    if centring is None and any(periodic):
+        tell("its values are taken as at cell centres; if the first lies on a seam, say centring=node")
+    return values, centring or "cell"
+
+
+def fit_to_box(
+    samples: Samples,
+    box: Box,
+    centring: Centring | None,
+    width: int,
+    tell: Tell,
+    periodic: Axes = (),
+    endpoint: bool | None = None,
+) -> tuple[Array, Centring]:
     """The values without ghost layers, resampled through ``width`` of them if need be; and where they sit.
 
-    An array without coordinates, or with only VTK's default ones, is taken to fill the box.
+    An array without coordinates, or with only VTK's default ones, is taken to fill the box. Values at nodes come
+    back with a sample at both ends of each ``periodic`` axis; ``endpoint`` says whether such an array has both.
     """
-    values, axes = samples.values, samples.axes
-    if values.ndim != len(box[0]):
-        raise InputError(f"a {values.ndim}D field does not fill the scenario's {len(box[0])}D box")
+    periodic = tuple(periodic) or (False,) * len(box[0])
+    if samples.values.ndim != len(box[0]):
+        raise InputError(f"a {samples.values.ndim}D field does not fill the scenario's {len(box[0])}D box")
     if samples.rotation is not None:
         raise InputError("its axes are turned against the scenario's box; resample it along x, y and z")
-    if not samples.placed:
+    given = samples
+    if samples.axes is None or not samples.placed:
         if centring is None and _reaches_the_walls(box, samples):
             tell("it has no origin, and its spacing takes it from wall to wall, so its values are taken as at nodes")
             centring = "node"
+        elif centring == "node":
+            samples = completed_nodes(samples, box, periodic, endpoint, tell)
         axes = _stretched_to(box, samples, centring or "cell")
+    else:
+        if centring != "cell" and samples.edges is None and not endpoint:
+            samples = completed_by_coordinates(samples, box, periodic, tell)
+        axes = samples.axes
+    values = samples.values
     if axes is None:
-        return values, centring or "cell"
+        return _filling(values, centring, periodic, tell)
 
     edges: Sequence[Array | None] = [None] * len(axes) if samples.edges is None else samples.edges
     sides = zip(axes, edges, box[0], box[1], strict=True)
@@ -98,7 +135,9 @@ def fit_to_box(samples: Samples, box: Box, centring: Centring | None, width: int
                 + "; if they are only off by half a cell, say centring=cell or node" * is_shifted
             )
         tell(f"{own} are set aside, and it is taken to fill the box")
-        return values, centring or "cell"
+        bare = Samples(given.values)
+        bare = completed_nodes(bare, box, periodic, endpoint, tell) if centring == "node" else bare
+        return _filling(bare.values, centring, periodic, tell)
 
     inner = tuple(span[0] for span in spans)
     cropped, centring = values[inner], spans[0][1]
@@ -116,6 +155,6 @@ def fit_to_box(samples: Samples, box: Box, centring: Centring | None, width: int
         return cropped, centring
     grid = _square_grid(box, [axis[kept] for axis, kept in zip(axes, inner, strict=True)])
     for a, (axis, target) in enumerate(zip(axes, grid.axes, strict=True)):
-        values = make_interp_spline(axis, values, k=min(width, len(axis)) - 1, axis=a)(target)
+        values = _resampled(values, a, axis, target, width, (box[1][a] - box[0][a]) * periodic[a])
     tell(f"its spacing is unequal, so it is resampled to {' x '.join(map(str, grid.shape))} square cells")
     return values, "cell"
