@@ -1,8 +1,10 @@
-"""A check of a classic NetCDF file's header. The library trusts its counts, and crashes on one that is too large."""
+"""Checks of a classic NetCDF file's header. The library trusts its counts, and crashes on one that is too large."""
 
 import os
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
+
+import numpy as np
 
 from lsbench.core import InputError
 
@@ -64,3 +66,31 @@ def check_classic_header(path: Path) -> None:
     with path.open("rb") as stream:
         if (magic := stream.read(4)) in (b"CDF\x01", b"CDF\x02", b"CDF\x05"):
             _Walk(stream, path.stat().st_size, magic[3]).header()
+
+
+def _header_bytes(data: Any) -> int:
+    """The least that a classic file's header takes, by the format's specification."""
+    count = 8 if data.data_model == "NETCDF3_64BIT_DATA" else 4
+    offset = 4 if data.data_model == "NETCDF3_CLASSIC" else 8
+
+    def text(size: int) -> int:
+        return count + -(-size // 4) * 4
+
+    def attributes(owner: Any) -> int:
+        values = {name: owner.getncattr(name) for name in owner.ncattrs()}
+        sizes = {name: len(x) if isinstance(x, str | bytes) else np.asarray(x).nbytes for name, x in values.items()}
+        return 4 + count + sum(text(len(name)) + 4 + text(size) for name, size in sizes.items())
+
+    dimensions = sum(text(len(name)) + count for name in data.dimensions)
+    variables = sum(
+        text(len(name)) + count * (2 + v.ndim) + attributes(v) + 4 + offset for name, v in data.variables.items()
+    )
+    return 3 * (4 + count) + dimensions + attributes(data) + variables
+
+
+def check_classic_length(path: Path, data: Any) -> None:
+    """Given the library's dataset. In the classic formats it makes up zeros for what is cut off."""
+    if data.data_model.startswith("NETCDF3"):
+        needed = sum(np.prod(v.shape, dtype=float) * v.dtype.itemsize for v in data.variables.values())
+        if path.stat().st_size < needed + _header_bytes(data):
+            raise InputError(f"the file is truncated: its {path.stat().st_size} bytes cannot hold its variables")

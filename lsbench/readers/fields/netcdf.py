@@ -8,12 +8,10 @@ from typing import Any
 import numpy as np
 
 from lsbench.core import Array, InputError
-from lsbench.core.errors import require
 from lsbench.readers.axes import ascending, role_of
 from lsbench.readers.fields.samples import Samples, choose_field, choose_frame
 from lsbench.readers.guard import Tell, check_count
-from lsbench.readers.netcdf_header import check_classic_header
-from lsbench.readers.velocities.netcdf import _attribute, _header_bytes, _load, _role
+from lsbench.readers.netcdf import attribute, axis_role, load_values, open_dataset
 
 
 class _Frame:
@@ -33,7 +31,7 @@ class _Frame:
 def _numbers(variable: Any) -> Array:
     if isinstance(chunk := variable.chunking(), list):  # a whole chunk is unpacked to read any of it
         check_count(chunk)
-    return _load(variable)
+    return load_values(variable)
 
 
 def _variables(group: Any) -> Iterator[tuple[str, Any]]:
@@ -65,9 +63,9 @@ def _axis(variable: Any, dimension: str) -> tuple[str | None, Any]:
     scope = _in_scope(variable).values()
     along = [other for other in scope if other.dimensions == (dimension,)]
     own = [other for other in along if other.name == dimension]
-    marked = [other for other in own if _role(other)] or [other for other in along if _role(other)]
+    marked = [other for other in own if axis_role(other)] or [other for other in along if axis_role(other)]
     if len(marked) == 1:
-        return _role(marked[0]), marked[0]
+        return axis_role(marked[0]), marked[0]
     return _named_role(dimension), own[0] if own else None
 
 
@@ -75,7 +73,7 @@ def _from_meshgrids(variable: Any) -> dict[str, tuple[str, Array]]:
     """For each dimension that a coordinate of several dimensions varies along: its axis, and its values."""
     found = {}
     for other in _in_scope(variable).values():
-        role = _role(other)
+        role = axis_role(other)
         if other is variable or other.ndim < 2 or not set(other.dimensions) <= set(variable.dimensions):
             continue
         if role in ("x", "y") or (role == "z" and other.name.lower().startswith("z")):
@@ -101,15 +99,15 @@ def _choose(data: Any, variable: str | None, tell: Tell) -> Any:
         shapes = ", ".join(f"{name} {found.dimensions}" for name, found in list(everything.items())[:8])
         raise InputError(f"a field must have 2 or 3 axes besides time, and it holds {shapes}")
     if variable is None:
-        bounds = {_attribute(found, "bounds") for found in everything.values()}
-        fields = {name: found for name, found in fields.items() if not (_role(found) or name in bounds)} or fields
+        bounds = {attribute(found, "bounds") for found in everything.values()}
+        fields = {name: found for name, found in fields.items() if not (axis_role(found) or name in bounds)} or fields
     return fields[choose_field(fields, variable, tell)]
 
 
 def _frame(variable: Any, time: float | None, tell: Tell) -> tuple[Array, float | None, int]:
     """The values at one time, that time, and how many there are."""
     index: list[int | slice] = [slice(None)] * variable.ndim
-    scalars = [other for other in _in_scope(variable).values() if other.size == 1 and _role(other) == "t"]
+    scalars = [other for other in _in_scope(variable).values() if other.size == 1 and axis_role(other) == "t"]
     when, frames = (float(_numbers(scalars[0]).item()) if scalars else np.nan), 1
     for a, (dimension, length) in enumerate(zip(variable.dimensions, variable.shape, strict=True)):
         role, coordinate = _axis(variable, dimension)
@@ -153,27 +151,11 @@ def _axes(variable: Any, axis_order: str | None, tell: Tell) -> dict[str, Array 
     return dict(zip(ordered, lines, strict=True))
 
 
-def _open(path: Path) -> Any:
-    library = require("netCDF4", "netcdf", "reading NetCDF")
-    check_classic_header(path)
-    try:
-        return library.Dataset(path.resolve())
-    except PermissionError:
-        raise
-    except OSError as error:
-        raise InputError(f"it is not NetCDF, or is truncated or damaged ({error.strerror})") from None
-
-
 def read_netcdf_field(
     path: Path, variable: str | None, axis_order: str | None, time: float | None, tell: Tell
 ) -> Samples:
     """``axis_order`` is for dimensions whose names do not show it. CF's order, zyx, is the default."""
-    with _open(path) as data:
-        # In the classic formats the library makes up zeros for what is cut off.
-        if data.data_model.startswith("NETCDF3"):
-            needed = sum(np.prod(v.shape, dtype=float) * v.dtype.itemsize for v in data.variables.values())
-            if path.stat().st_size < needed + _header_bytes(data):
-                raise InputError(f"the file is truncated: its {path.stat().st_size} bytes cannot hold its variables")
+    with open_dataset(path) as data:
         chosen = _choose(data, variable, tell)
         values, when, frames = _frame(chosen, time, tell)
         lines = _axes(chosen, axis_order, tell)
