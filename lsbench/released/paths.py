@@ -164,6 +164,8 @@ NAMES: dict[str, dict[str, str]] = {
     "lsbench.methods.pfmls.method": {"DEFAULT_RADIUS": "lsbench.methods.pfmls.background:DEFAULT_RADIUS"},
     "lsbench.readers.fields.arrays": {
         "SUFFIXES": "lsbench.readers.shapes:ARRAYS",
+        "FieldFile": "lsbench.released.readers:FieldFile",
+        "real": "lsbench.released.readers:real",
         "load_npz": "lsbench.released.readers:load_npz",
         "read_field": "lsbench.released.readers:read_field",
     },
@@ -174,7 +176,7 @@ NAMES: dict[str, dict[str, str]] = {
         "read_image": "lsbench.released.readers:read_image",
     },
     "lsbench.readers.shapes": {"read_shape": "lsbench.released.readers:read_shape"},
-    "lsbench.readers.text.rows": {"read_table": "lsbench.released.readers:read_table"},
+    "lsbench.readers.text.rows": {name: f"lsbench.released.readers:{name}" for name in ("NumberTable", "read_table")},
     "lsbench.report.plots.figures": {"gallery": "lsbench.report.plots.galleries:gallery"},
     "lsbench.scenarios.flows": {"PI": "lsbench.scenarios.flows.analytic:PI"},
     "lsbench.scenarios.flows.sampled": {"SampledShape": "lsbench.scenarios.shapes.sampled:SampledShape"},

@@ -1,21 +1,56 @@
 """The readers' first functions, which say nothing of what they assume."""
 
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
-from lsbench.core import Array
+from lsbench.core import Array, InputError
 from lsbench.core.scenario import Box
 from lsbench.kernels.geometry.surface import Surface
 from lsbench.readers.fields import archives
-from lsbench.readers.fields.arrays import FieldFile, read_samples, real
+from lsbench.readers.fields.arrays import read_samples
 from lsbench.readers.fields.images import read_picture
 from lsbench.readers.fields.masks import nearest_filled
-from lsbench.readers.guard import Tell, untold
+from lsbench.readers.fields.samples import Samples
+from lsbench.readers.guard import Tell, check_count, untold
 from lsbench.readers.raster import contour_of
 from lsbench.readers.shapes import Hints, load_shape
-from lsbench.readers.text.rows import NumberTable, load_table
+from lsbench.readers.text.rows import load_table
 from lsbench.scoring.external import Centring
+
+
+class NumberTable(NamedTuple):
+    names: list[str] | None
+    """The header, in lower case and without units, if it names x and y."""
+    values: Array
+
+
+class FieldFile(NamedTuple):
+    """`Samples` on an even lattice."""
+
+    values: Array
+    origin: Array | None = None
+    """The position of the first value."""
+    spacing: Array | None = None
+    time: float | None = None
+    resolution: int | None = None
+
+    def samples(self) -> Samples:
+        if self.origin is None or self.spacing is None:
+            return Samples(self.values, time=self.time, resolution=self.resolution)
+        axes = [x + h * np.arange(n) for x, h, n in zip(self.origin, self.spacing, self.values.shape, strict=True)]
+        return Samples(self.values, axes, time=self.time, resolution=self.resolution)
+
+
+def real(values: Array, what: str) -> Array:
+    """Finite floats, or a message."""
+    if values.dtype.kind not in "fiub":
+        raise InputError(f"{what} holds {values.dtype}, not real numbers")
+    check_count(values.shape)
+    if bad := values.size - np.count_nonzero(np.isfinite(values)):
+        raise InputError(f"{what} has {bad} NaN or infinite values; fill them in")
+    return np.array(values, dtype=float)
 
 
 def read_field(path: Path, variable: str | None, axis_order: str | None) -> FieldFile:

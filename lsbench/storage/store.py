@@ -18,8 +18,7 @@ from pydantic import TypeAdapter
 from lsbench.core import Array, InputError
 from lsbench.core.errors import describe
 from lsbench.storage.files import sync, write_csv
-from lsbench.storage.meshes import Mesh as Mesh
-from lsbench.storage.meshes import named, polylines, prune_shared, sound_arrays, write_arrays, write_shared
+from lsbench.storage.meshes import Mesh, named, polylines, prune_shared, sound_arrays, write_arrays, write_shared
 from lsbench.storage.record import COLUMNS, Record
 from lsbench.system.locks import lock_at
 from lsbench.system.sources import digest, module_hash, numerical_hash

@@ -3,7 +3,6 @@
 import dataclasses
 from collections.abc import Mapping
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
@@ -12,7 +11,7 @@ from lsbench.readers.axes import ascending, layouts, role_of
 from lsbench.readers.fields import images
 from lsbench.readers.fields.archives import Entry, open_archive
 from lsbench.readers.fields.samples import Samples, choose_field
-from lsbench.readers.guard import Tell, check_count, reading, untold
+from lsbench.readers.guard import Tell, reading, untold
 from lsbench.readers.shapes import FIELD_READERS, most_bytes, suffix_of
 
 
@@ -122,30 +121,3 @@ def read_samples(
         else:
             samples = _from_grid_file(path, reader, variable, tell)
         return samples.transposed() if axis_order == "zyx" else samples  # its writer had the axes the wrong way round
-
-
-class FieldFile(NamedTuple):
-    """`Samples` on an even lattice."""
-
-    values: Array
-    origin: Array | None = None
-    """The position of the first value."""
-    spacing: Array | None = None
-    time: float | None = None
-    resolution: int | None = None
-
-    def samples(self) -> Samples:
-        if self.origin is None or self.spacing is None:
-            return Samples(self.values, time=self.time, resolution=self.resolution)
-        axes = [x + h * np.arange(n) for x, h, n in zip(self.origin, self.spacing, self.values.shape, strict=True)]
-        return Samples(self.values, axes, time=self.time, resolution=self.resolution)
-
-
-def real(values: Array, what: str) -> Array:
-    """Finite floats, or a message."""
-    if values.dtype.kind not in "fiub":
-        raise InputError(f"{what} holds {values.dtype}, not real numbers")
-    check_count(values.shape)
-    if bad := values.size - np.count_nonzero(np.isfinite(values)):
-        raise InputError(f"{what} has {bad} NaN or infinite values; fill them in")
-    return np.array(values, dtype=float)

@@ -25,12 +25,6 @@ _FORTRAN = str.maketrans("dD", "eE")
 _WIDE_EXPONENT = re.compile(r"([+-]?\d?\.\d+)([+-][123]\d\d)")  # Fortran drops the letter to fit three digits
 
 
-class NumberTable(NamedTuple):
-    names: list[str] | None
-    """The header, in lower case and without units, if it names x and y."""
-    values: Array
-
-
 @dataclass(frozen=True)
 class Table:
     values: Array
@@ -249,7 +243,7 @@ def load_table(path: Path, titled: bool = False, gaps: bool = False, tell: Tell 
     return Table(np.array([row for row in rows[: last + 1] if row is not None], dtype=float), header, breaks)
 
 
-def pick_columns(table: Table | NumberTable, columns: list[str] | None) -> dict[str, Array] | None:
+def pick_columns(table: Table, columns: list[str] | None) -> dict[str, Array] | None:
     """The columns by name, from ``scenario.columns`` or the header; None if neither is there."""
     names = [name.lower() for name in columns] if columns else table.names
     if names is not None and len(names) != table.values.shape[1]:
