@@ -5,7 +5,6 @@ from collections.abc import Callable
 from typing import Any, cast
 
 import numpy as np
-from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
@@ -99,22 +98,3 @@ def copy(typing_context: Any, source: Any, target: Any, count: Any) -> Any:
         cgutils.raw_memcpy(builder, args[1], args[0], args[2], 8, align=8)
 
     return types.void(source, target, types.int64), generate
-
-
-@intrinsic
-def add_scaled(typing_context: Any, sums: Any, weight: Any, values: Any, first: Any, lanes: Any) -> Any:
-    """``sums[k] += weight * values[first + k]`` for each k of the tuple ``lanes``, as one vector instruction."""
-
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        lane_type = ir.VectorType(ir.DoubleType(), len(lanes))
-        target = builder.bitcast(make_array(sums)(context, builder, args[0]).data, lane_type.as_pointer())
-        source = builder.bitcast(
-            builder.gep(make_array(values)(context, builder, args[2]).data, [args[3]]), lane_type.as_pointer()
-        )
-        factor = ir.Constant(lane_type, ir.Undefined)
-        for k in range(len(lanes)):
-            factor = builder.insert_element(factor, args[1], cgutils.int32_t(k))
-        product = builder.fmul(factor, builder.load(source, align=8), flags=("contract",))
-        builder.store(builder.fadd(builder.load(target, align=8), product, flags=("contract",)), target, align=8)
-
-    return types.void(sums, types.float64, values, types.int64, lanes), generate

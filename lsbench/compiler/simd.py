@@ -53,6 +53,11 @@ def _spread(builder: Any, value: Any, like: Any) -> Any:
     return builder.shuffle_vector(first, first, ir.Constant(ir.VectorType(cgutils.int32_t, like.type.count), None))
 
 
+def _multiply_add(builder: Any, old: Any, weight: Any, more: Any) -> Any:
+    product = builder.fmul(_spread(builder, weight, old), more, flags=("contract",))
+    return builder.fadd(old, product, flags=("contract",))
+
+
 def _scalars(builder: Any, values: Any) -> list[Any]:
     vectors = cgutils.unpack_tuple(builder, values)
     return [builder.extract_element(v, cgutils.int32_t(k)) for v in vectors for k in range(v.type.count)]
@@ -102,13 +107,24 @@ def plus(typing_context: Any, total: Any, weight: Any, values: Any) -> Any:
     """``total + weight * values``."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        sums = []
-        for old, more in zip(*(cgutils.unpack_tuple(builder, args[k]) for k in (0, 2)), strict=True):
-            factor = _spread(builder, args[1], old)
-            sums.append(builder.fadd(old, builder.fmul(factor, more, flags=("contract",)), flags=("contract",)))
-        return cgutils.pack_struct(builder, sums)
+        pairs = zip(*(cgutils.unpack_tuple(builder, args[k]) for k in (0, 2)), strict=True)
+        return cgutils.pack_struct(builder, [_multiply_add(builder, old, args[1], more) for old, more in pairs])
 
     return (total(total, types.float64, values), generate) if total == values else None
+
+
+@intrinsic
+def add_scaled(typing_context: Any, sums: Any, weight: Any, values: Any, first: Any, lanes: Any) -> Any:
+    """`plus` in memory: ``sums[k] += weight * values[first + k]`` for each k of the tuple ``lanes``."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        targets = _places(builder, context.make_array(sums)(context, builder, args[0]).data, _INTEGER(0), len(lanes))
+        sources = _places(builder, context.make_array(values)(context, builder, args[2]).data, args[3], len(lanes))
+        for target, source in zip(targets, sources, strict=True):
+            total = _multiply_add(builder, builder.load(target, align=8), args[1], builder.load(source, align=8))
+            builder.store(total, target, align=8)
+
+    return types.void(sums, types.float64, values, types.int64, lanes), generate
 
 
 @intrinsic

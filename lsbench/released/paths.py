@@ -136,6 +136,7 @@ EMPTIED = ("lsbench.scenarios.readers",)
 """Packages that hold nothing but old paths."""
 
 NAMES: dict[str, dict[str, str]] = {
+    "lsbench.compiler.intrinsics": {"add_scaled": "lsbench.compiler.simd:add_scaled"},
     "lsbench.config.job": {"Setup": "lsbench.engine.setup:Setup"},
     "lsbench.core.grid": {
         name: f"lsbench.kernels.walls:{name}" for name in ("dilate", "extrapolated", "walls_of", "wall_points")
