@@ -35,5 +35,5 @@ class FaceFlow(SplineFlow):
         knots = grid.origin, [grid.cell_size] * grid.dim, grid.shape
         lattices = [Lattice(*knots, layout.strides, layout.first + c * layout.size) for c in range(grid.dim)]
         super().__init__(staggered_velocity, lattices, velocity.size, grid.seams)
-        _sharpen(layout.steps, layout.renew_ghosts(layout.mirror(velocity.copy())).reshape(-1), self.coefficients)
-        layout.renew_ghosts(layout.mirror(self.coefficients.reshape(velocity.shape)))
+        _sharpen(layout.steps, layout.mirror(velocity.copy()).reshape(-1), self.coefficients)
+        layout.mirror(self.coefficients)
