@@ -38,21 +38,24 @@ def norm(values: Array) -> float:
 
 
 @threaded(grain=1 << 17)
-def _combine(lo: int, hi: int, keep: float, out: Array, weight: float, other: Array) -> None:
+def _combine(lo: int, hi: int, own_weight: float, out: Array, weight: float, other: Array) -> None:
     for i in range(np.uint64(lo), np.uint64(hi)):
-        out[i] = keep * out[i] + weight * other[i]
+        out[i] = own_weight * out[i] + weight * other[i]
 
 
 def conjugate_gradients(
     operator: Operator, preconditioner: Operator, b: Array, x: Array, tolerance: float, most: int
 ) -> Convergence:
-    """Improve ``x`` in place until the 2-norm of ``b - operator(x)`` is within the tolerance."""
+    """Improve ``x`` in place until the 2-norm of ``b - operator(x)`` is within the tolerance.
+
+    It gives up after ``most`` iterations.
+    """
     if not tolerance and not b.any():
         x[:] = 0.0
     residual, direction, previous = b - operator(x), np.zeros_like(x), 1.0
     for iteration in range(most):
-        if not (left := norm(residual)) > tolerance:
-            return Convergence(iteration, left <= tolerance)
+        if not (residual_norm := norm(residual)) > tolerance:
+            return Convergence(iteration, residual_norm <= tolerance)
         z = preconditioner(residual)
         current = dot(residual, z)
         _combine(len(x), current / previous, direction, 1.0, z)

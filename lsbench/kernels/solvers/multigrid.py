@@ -1,11 +1,16 @@
-"""The pressure equation in a closed box, by conjugate gradients with a multigrid cycle as the preconditioner.
+"""The pressure equation, by conjugate gradients with a multigrid cycle as the preconditioner.
 
 For each cell, the sum over its faces of weight * (its value - the neighbour's) is given. A coarse cell is the union
 of up to 2**dim fine ones, so any shape coarsens, down to one cell.
+
+A cell reads its neighbour across a seam from a ghost, which is renewed between passes. Along an odd number of cells
+the two have one colour, and each sees the other's old value, as in Jacobi's method. So the order within a pass never
+matters, and the cycle stays symmetric.
 """
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,17 +27,36 @@ MOST_ITERATIONS = 500
 """A bubble takes under 10, and a spray of single cells at a ratio of 1000 about 100."""
 
 _GRAIN = 1 << 15
-
-# All levels lie end to end in the rows of one array.
-_X, _B, _INVERSE, _WEIGHTS = 0, 1, 2, 3
-# A cycle is a list of passes, each a row of: what to do, to how many items, from which, and the finer level's strides.
-_START, _RELAX, _RESTRICT, _PROLONG, _COARSEN, _INVERT = range(6)
 _TWO = unsigned(2)
+_RED, _BLACK = 0, 1
+
+# All levels lie end to end in the rows of one array: the unknown, the right side, 1 / diagonal and the faces' weights.
+_X, _B, _INVERSE, _WEIGHTS = range(4)
+
+# What a pass does to each of its cells, or to each of its links.
+_RELAX_FROM_ZERO, _RELAX, _INVERT = range(3)
+_RESTRICT_RED, _RESTRICT_ALL, _PROLONG_RED, _PROLONG_ALL, _COARSEN, _COPY = range(3, 9)
+
+
+class _Pass(NamedTuple):
+    """``count`` cells or links from the ``first``. A link is a coarse cell and its first child, or a copy's ends."""
+
+    kind: int
+    count: int  # type: ignore[assignment]
+    first: int
+    strides: tuple[int, ...]
+    """Of the level that is relaxed, or of the finer one."""
+
+    def row(self) -> Array:
+        """As kernels take it."""
+        return np.array([self.kind, self.count, self.first, *self.strides])
+
+
+_KIND, _COUNT, _FIRST, _STRIDES = range(4)
 
 
 @inline
-def _pull(dim: int, steps: Array, data: Array, x: Array, i: int) -> float:
-    """The weighted sum of a cell's neighbours."""
+def _neighbour_sum(dim: int, steps: Array, data: Array, x: Array, i: int) -> float:
     total = 0.0
     for a in range(dim):
         step = unsigned(steps[a])
@@ -49,51 +73,84 @@ def _diagonal(dim: int, steps: Array, data: Array, i: int) -> float:
 
 
 @inline
-def _transfer(dim: int, what: int, steps: Array, data: Array, parent: int, eldest: int) -> None:
-    """Between a coarse cell and its children. The last relaxation left the black ones no residual, and the next
-    overwrites them, so only the red ones take part in a cycle."""
-    if what == _RESTRICT:
-        data[_B, parent] = 0.0
-    for a in range(dim if what == _COARSEN else 0):
-        data[_WEIGHTS + a, parent] = 0.0
+def _product(dim: int, steps: Array, data: Array, x: Array, i: int) -> float:
+    """One row of the matrix, times ``x``."""
+    return _diagonal(dim, steps, data, i) * x[i] - _neighbour_sum(dim, steps, data, x, i)
+
+
+@inline
+def _child(dim: int, steps: Array, first_child: int, corner: int) -> tuple[int, bool]:
+    """Its index, and whether it is red. Bit ``a`` of the corner is axis ``a``."""
+    child, colour = first_child, _RED
+    for a in range(dim):
+        child += unsigned((corner >> a & 1) * steps[a])
+        colour ^= corner >> a & 1
+    return child, colour == _RED
+
+
+@inline
+def _restrict(dim: int, only_red: bool, steps: Array, data: Array, parent: int, first_child: int) -> None:
+    total = 0.0
     for corner in range(1 << dim):
-        child, black = eldest, 0
-        for a in range(dim):
-            child, black = child + unsigned((corner >> a & 1) * steps[a]), black ^ corner >> a & 1
-        if what == _COARSEN:
-            for a in range(dim):  # the coarse face is as wide as these together, and its cells twice as far apart
-                data[_WEIGHTS + a, parent] += 0.0 if corner >> a & 1 else data[_WEIGHTS + a, child] / 2
-        elif what == _PROLONG and not black:
-            data[_X, child] += data[_X, parent]
-        elif not black:
-            image = _diagonal(dim, steps, data, child) * data[_X, child] - _pull(dim, steps, data, data[_X], child)
-            data[_B, parent] += data[_B, child] - image
+        child, is_red = _child(dim, steps, first_child, corner)
+        if is_red if only_red else data[_INVERSE, child] != 0.0:  # a ghost across a seam has weights, but no inverse
+            total += data[_B, child] - _product(dim, steps, data, data[_X], child)
+    data[_B, parent] = total
+
+
+@inline
+def _prolong(dim: int, only_red: bool, steps: Array, x: Array, parent: int, first_child: int) -> None:
+    for corner in range(1 << dim):
+        child, is_red = _child(dim, steps, first_child, corner)
+        if is_red or not only_red:
+            x[child] += x[parent]
+
+
+@inline
+def _coarsen(dim: int, steps: Array, data: Array, parent: int, first_child: int) -> None:
+    """A coarse face is as wide as its fine ones together, and its cells are twice as far apart."""
+    for a in range(dim):
+        total = 0.0
+        for corner in range(1 << dim):
+            if not corner >> a & 1:
+                total += data[_WEIGHTS + a, _child(dim, steps, first_child, corner)[0]] / 2
+        data[_WEIGHTS + a, parent] = total
 
 
 @threaded(grain=_GRAIN)
 def _pass(lo: int, hi: int, axes: tuple[int, ...], task: Array, links: Array, data: Array) -> None:
-    dim, what, first, steps, x = len(axes), task[0], unsigned(task[2]), task[3:], data[_X]
+    dim, kind, first, steps, x = len(axes), task[_KIND], unsigned(task[_FIRST]), task[_STRIDES:], data[_X]
     items = range(unsigned(lo), unsigned(hi))
-    if what == _START:
-        for k in items:
-            x[first + _TWO * k] = data[_B, first + _TWO * k] * data[_INVERSE, first + _TWO * k]
-    elif what == _RELAX:
+    if kind == _RELAX:
         for k in items:
             i = first + _TWO * k
-            x[i] = (data[_B, i] + _pull(dim, steps, data, x, i)) * data[_INVERSE, i]
-    elif what == _INVERT:
+            x[i] = (data[_B, i] + _neighbour_sum(dim, steps, data, x, i)) * data[_INVERSE, i]
+    elif kind == _COPY:
+        entries = data.flat
+        for k in items:
+            entries[links[first + k, 0]] = entries[links[first + k, 1]]
+    elif kind == _RELAX_FROM_ZERO:
+        for k in items:
+            x[first + _TWO * k] = data[_B, first + _TWO * k] * data[_INVERSE, first + _TWO * k]
+    elif kind == _INVERT:
         for k in items:
             diagonal = _diagonal(dim, steps, data, first + k)
             data[_INVERSE, first + k] = 1 / diagonal if diagonal else 0.0
-    elif what == _RESTRICT:  # each kind has a loop of its own, in which the others' branches fold away
+    elif kind == _RESTRICT_RED:  # each kind has a loop of its own, in which the test of colour folds away
         for k in items:
-            _transfer(dim, _RESTRICT, steps, data, links[first + k, 0], links[first + k, 1])
-    elif what == _PROLONG:
+            _restrict(dim, True, steps, data, links[first + k, 0], links[first + k, 1])
+    elif kind == _RESTRICT_ALL:
         for k in items:
-            _transfer(dim, _PROLONG, steps, data, links[first + k, 0], links[first + k, 1])
+            _restrict(dim, False, steps, data, links[first + k, 0], links[first + k, 1])
+    elif kind == _PROLONG_RED:
+        for k in items:
+            _prolong(dim, True, steps, x, links[first + k, 0], links[first + k, 1])
+    elif kind == _PROLONG_ALL:
+        for k in items:
+            _prolong(dim, False, steps, x, links[first + k, 0], links[first + k, 1])
     else:
         for k in items:
-            _transfer(dim, _COARSEN, steps, data, links[first + k, 0], links[first + k, 1])
+            _coarsen(dim, steps, data, links[first + k, 0], links[first + k, 1])
 
 
 _one_pass = _pass.kernel  # type: ignore[attr-defined]
@@ -102,71 +159,143 @@ _one_pass = _pass.kernel  # type: ignore[attr-defined]
 @kernel
 def _passes(axes: tuple[int, ...], tasks: Array, links: Array, data: Array) -> None:
     for k in range(len(tasks)):
-        _one_pass(np.int64(0), tasks[k, 1], axes, tasks[k], links, data)
+        _one_pass(np.int64(0), tasks[k, _COUNT], axes, tasks[k], links, data)
 
 
 @threaded(grain=2 * _GRAIN)
 def _apply(lo: int, hi: int, axes: tuple[int, ...], task: Array, data: Array, x: Array, out: Array) -> None:
-    dim, steps = len(axes), task[3:]
-    for i in range(unsigned(task[2] + lo), unsigned(task[2] + hi)):
-        out[i] = _diagonal(dim, steps, data, i) * x[i] - _pull(dim, steps, data, x, i)
+    dim, steps = len(axes), task[_STRIDES:]
+    for i in range(unsigned(task[_FIRST] + lo), unsigned(task[_FIRST] + hi)):
+        out[i] = _product(dim, steps, data, x, i)
 
 
-def _batched(tasks: list[tuple[int, ...]]) -> list[Array]:
+def _batched(passes: Sequence[_Pass]) -> list[Array]:
     """Large passes alone, for the threads; the small ones between them together, for one call."""
     batches: list[Array] = []
-    for is_large, run in itertools.groupby(tasks, lambda task: task[1] > _GRAIN):
-        rows = np.array(list(run))
-        batches += list(rows[:, None]) if is_large else [rows]
+    rows = {task: task.row() for task in set(passes)}
+    for is_large, run in itertools.groupby((task for task in passes if task.count), lambda task: task.count > _GRAIN):
+        tasks = np.array([rows[task] for task in run])
+        batches += list(tasks[:, None]) if is_large else [tasks]
     return batches
+
+
+class _Links:
+    """The one array of links that all passes share."""
+
+    def __init__(self, row_length: int) -> None:
+        self._row_length, self._parts = row_length, [np.empty((0, 2), int)]
+
+    def between(self, kind: int, targets: Array, sources: Array, strides: tuple[int, ...]) -> _Pass:
+        first = sum(map(len, self._parts))
+        self._parts.append(np.c_[targets.ravel(), sources.ravel()])
+        return _Pass(kind, targets.size, first, strides)
+
+    def copy(self, row: int, targets: Array, sources: Array | int, strides: tuple[int, ...]) -> _Pass:
+        """Within one row of the data. The source 0 clears, since no pass writes to that corner ghost."""
+        offset = row * self._row_length
+        return self.between(_COPY, targets + offset, np.broadcast_to(sources, targets.shape) + offset, strides)
+
+    def array(self) -> Array:
+        return np.concatenate(self._parts).astype(np.uint64)
+
+
+class _Level:
+    """One grid of the hierarchy, which begins at ``start`` in the data; and the passes that work on it."""
+
+    def __init__(self, layout: Staggered, start: int, links: _Links) -> None:
+        self.layout, self._links = layout, links
+        self.cells = layout.cells(start + np.arange(layout.size))
+        first, strides = start + layout.first, layout.strides
+        self.invert = _Pass(_INVERT, layout.count, first, strides)
+        self.has_odd_seam = any(n % 2 for n in itertools.compress(layout.shape, layout.periodic))
+
+        ghosts, sources = (start + indices for indices in layout.halo)
+        self.renew_all = links.copy(_X, ghosts, sources, strides)
+        self.relax = []
+        """For each colour: a half sweep, and the renewal of the ghosts that it has outdated or overwritten."""
+        for colour in (_RED, _BLACK):
+            stale = ((ghosts - first) % 2 == colour) | ((sources - first) % 2 == colour)
+            sweep = _Pass(_RELAX, (layout.count + 1 - colour) // 2, first + colour, strides)
+            self.relax.append((sweep, links.copy(_X, ghosts[stale], sources[stale], strides)))
+        red_sweep, self.renew_red = self.relax[_RED]
+        self.relax_from_zero = [red_sweep._replace(kind=_RELAX_FROM_ZERO), self.renew_red]
+        if self.has_odd_seam:  # the black cells still hold the last visit's values, which their ghosts must not show
+            self.relax_from_zero[1] = links.copy(_X, ghosts, np.where((sources - first) % 2, 0, sources), strides)
+
+        self.close_seams = [links.copy(_INVERSE, ghosts, 0, strides)]
+        """After `invert`."""
+        self.join_seams = []
+        """Before it: the last cells' upper faces get the weights of the first cells' lower ones."""
+        for a in itertools.compress(range(layout.dim), layout.periodic):
+            lower = self.cells.take(0, a)
+            self.join_seams.append(links.copy(_WEIGHTS + a, lower + layout.shape[a] * strides[a], lower, strides))
+
+    def link_to(self, coarse: "_Level") -> None:
+        """The last half sweep left the black cells no residual, and the next overwrites them, so only the red ones
+        are transferred. Neither holds beside an odd seam."""
+        strides, first_children = self.layout.strides, self.cells[(slice(None, None, 2),) * self.layout.dim]
+        transfer = self._links.between(_COARSEN, coarse.cells, first_children, strides)
+        self.coarsen = [transfer]
+        for a in range(self.layout.dim):
+            if self.layout.periodic[a] and not coarse.layout.periodic[a]:
+                self.coarsen.append(self._links.copy(_WEIGHTS + a, coarse.cells, 0, strides))
+        if self.has_odd_seam:
+            self.restrict = transfer._replace(kind=_RESTRICT_ALL)
+            self.prolong = transfer._replace(kind=_PROLONG_ALL), self.renew_all
+        else:
+            self.restrict = transfer._replace(kind=_RESTRICT_RED)
+            self.prolong = transfer._replace(kind=_PROLONG_RED), self.renew_red
+
+
+def _hierarchy(finest: Staggered) -> list[Staggered]:
+    """A periodic axis closes once it has one cell, which would only be its own neighbour."""
+    layouts = [finest]
+    while max(shape := [(n + 1) // 2 for n in layouts[-1].shape]) > 1:
+        layouts.append(Staggered(shape, 1, [flag and n > 1 for flag, n in zip(finest.periodic, shape, strict=True)]))
+    return layouts
+
+
+def _w_cycle(levels: Sequence[_Level], from_zero: bool = True) -> Iterator[_Pass]:
+    """It is symmetric. With a V-cycle, a jump in the weights would cost more iterations at each level."""
+    level, coarser, colours = levels[0], levels[1:], (_RED, _BLACK) * SWEEPS
+    if from_zero:  # else the last visit has just relaxed the red cells
+        yield from level.relax_from_zero
+    for colour in colours[1:]:
+        yield from level.relax[colour]
+    if coarser:
+        yield level.restrict
+        yield from _w_cycle(coarser)
+        yield from _w_cycle(coarser, from_zero=False)
+        yield from level.prolong
+    for colour in reversed(colours):
+        yield from level.relax[colour]
 
 
 class Poisson:
     """Set `weights`, ``(dim, size)`` and zero on all but the open faces, with `prepare`; then `solve`."""
 
     def __init__(self, layout: Staggered) -> None:
-        self._levels = [layout]
-        while max(shape := [(n + 1) // 2 for n in self._levels[-1].shape]) > 1:
-            self._levels.append(Staggered(shape, 1))
+        layouts = _hierarchy(layout)
         # A missing child is a ghost, whose own neighbours are read with zero weights. The gap is room for those.
-        self._starts = np.cumsum([0, *(level.size + level.strides[0] for level in self._levels)]).tolist()
-        cells = [level.cells(np.arange(level.size) + at) for level, at in zip(self._levels, self._starts, strict=False)]
-        eldest = (slice(None, None, 2),) * layout.dim
-        links = [np.c_[coarse.ravel(), fine[eldest].ravel()] for fine, coarse in itertools.pairwise(cells)]
-        self._links = np.concatenate([np.empty((0, 2), int), *links]).astype(np.uint64)
-        self._spans = np.cumsum([0, *map(len, links)]).tolist()
-        self._data, self._image = np.zeros((_WEIGHTS + layout.dim, self._starts[-1])), np.zeros(layout.size)
-        self._inside, self._cell_count = layout.in_box.astype(float), cells[0].size
-        self._axes, depths = (0,) * layout.dim, range(len(self._levels))
-        self._set_up = _batched([*(self._linked(_COARSEN, d) for d in depths[:-1]), *map(self._whole, depths)])
-        self._cycle, self._finest = _batched(list(self._visit(0))), np.array(self._whole(0))
-
-    def _whole(self, depth: int) -> tuple[int, ...]:
-        level = self._levels[depth]
-        return _INVERT, level.count, self._starts[depth] + level.first, *level.strides
-
-    def _coloured(self, what: int, depth: int, black: int) -> tuple[int, ...]:
-        _, count, first, *strides = self._whole(depth)
-        return what, (count + 1 - black) // 2, first + black, *strides
-
-    def _linked(self, what: int, depth: int) -> tuple[int, ...]:
-        return what, self._spans[depth + 1] - self._spans[depth], self._spans[depth], *self._levels[depth].strides
-
-    def _visit(self, depth: int, from_zero: bool = True) -> Iterator[tuple[int, ...]]:
-        """A symmetric W-cycle. With a V-cycle, a jump in the weights would cost more iterations at each level."""
-        sweeps = [self._coloured(_RELAX, depth, black) for black in (0, 1) * SWEEPS]
-        if from_zero:  # else the last visit has just relaxed the red cells
-            yield self._coloured(_START, depth, 0)
-        yield from sweeps[1:]
-        if depth + 1 < len(self._levels):
-            yield from (self._linked(_RESTRICT, depth), *self._visit(depth + 1))
-            yield from (*self._visit(depth + 1, from_zero=False), self._linked(_PROLONG, depth))
-        yield from reversed(sweeps)
+        *starts, length = np.cumsum([0, *(each.size + each.strides[0] for each in layouts)]).tolist()
+        links = _Links(length)
+        levels = [_Level(each, start, links) for each, start in zip(layouts, starts, strict=True)]
+        set_up = []
+        for level, coarse in itertools.pairwise(levels):
+            level.link_to(coarse)
+            set_up += level.coarsen
+        for level in levels:
+            set_up += [*level.join_seams, level.invert, *level.close_seams]
+        self._layout, self._axes, self._links = layout, (0,) * layout.dim, links.array()
+        self._set_up, self._cycle = _batched(set_up), _batched(list(_w_cycle(levels)))
+        self._finest = levels[0].invert.row()
+        self._data, self._image = np.zeros((_WEIGHTS + layout.dim, length)), np.zeros(layout.size)
+        self._inside, self._cell_count = layout.in_box.astype(float), levels[0].cells.size
 
     def _run(self, batches: list[Array]) -> None:
         for tasks in batches:
             if len(tasks) == 1:
-                _pass(int(tasks[0, 1]), self._axes, tasks[0], self._links, self._data)
+                _pass(int(tasks[0, _COUNT]), self._axes, tasks[0], self._links, self._data)
             else:
                 _passes(self._axes, tasks, self._links, self._data)
 
@@ -175,7 +304,12 @@ class Poisson:
         self._run(self._set_up)
 
     def apply(self, x: Array) -> Array:
-        _apply(self._levels[0].count, self._axes, self._finest, self._data, x, self._image)
+        """The left side of the equation. It renews the halo of ``x``."""
+        layout = self._layout
+        _apply(layout.count, self._axes, self._finest, self._data, layout.renew_halo(x), self._image)
+        if any(layout.periodic):
+            ghosts, _ = layout.halo
+            self._image[ghosts] = 0.0
         return self._image
 
     def _precondition(self, residual: Array) -> Array:
@@ -187,7 +321,9 @@ class Poisson:
 
     def solve(self, b: Array, x: Array, tolerance: float) -> Convergence:
         """Improve ``x`` until the residual's 2-norm is within the tolerance. ``b`` sums to 0, and so will ``x``."""
+        if any(self._layout.periodic):
+            b = b * self._inside
         result = conjugate_gradients(self.apply, self._precondition, b, x, tolerance, MOST_ITERATIONS)
-        cells = self._levels[0].cells(x)
+        cells = self._layout.cells(x)
         cells -= cells.mean()
         return result
