@@ -37,14 +37,14 @@ def _row(run: StoredRun) -> Row:
     return row | {"outcome": (", ".join(_faults(row)) or "holds") if row["volume"] else "vanishes"}
 
 
-def _place(row: Row) -> tuple[bool, bool, float]:
+def _sort_key(row: Row) -> tuple[bool, bool, float]:
     error = max(row.get("reference_error") or 0, row.get("volume_error", math.inf))
     return row["section"] == "reference", row["outcome"] != "holds", error
 
 
 def two_phase_table(group: Group) -> Table:
     """Each run's last checkpoint, with the failed runs and the published figures."""
-    rows = sorted(map(_row, group.runs), key=_place)
+    rows = sorted(map(_row, group.runs), key=_sort_key)
     notes = [
         f"A method holds if its volume and its error against any reference are within {NOTABLE:.0%}, and its pieces "
         "are as published. Those come first; then the order is by the larger of the two errors."
@@ -54,16 +54,17 @@ def two_phase_table(group: Group) -> Table:
         if figures := {c.key: known[f"published_{c.key}"] for c in _FIGURES if f"published_{c.key}" in known}:
             rows.append({"method": "published", "section": "reference", "pieces": known["published_pieces"], **figures})
             notes.append("The reference error is the largest relative error among the published figures.")
-    is_uneven = len({row["time"] for row in rows if "time" in row}) > 1
-    columns = [
-        *(Column("method", "method"), *[Column("time", "t", "g")] * is_uneven, Column("volume_pct", "volume %", ".4f")),
-        *(
-            Column("pieces", "pieces", "d"),
-            Column("roughness", "roughness", ".1e"),
-            *_FIGURES,
-            Column("reference_error", "reference error", ".2e"),
-        ),
-        *(Column("step_ms", "ms a step", ".3g"), Column("motion_ms", "the solver's ms", ".3g")),
+    columns = [Column("method", "method")]
+    if len({row["time"] for row in rows if "time" in row}) > 1:
+        columns.append(Column("time", "t", "g"))
+    columns += [
+        Column("volume_pct", "volume %", ".4f"),
+        Column("pieces", "pieces", "d"),
+        Column("roughness", "roughness", ".1e"),
+        *_FIGURES,
+        Column("reference_error", "reference error", ".2e"),
+        Column("step_ms", "ms a step", ".3g"),
+        Column("motion_ms", "the solver's ms", ".3g"),
         Column("outcome", "outcome"),
     ]
     table = Table(f"twophase_{group.name}", f"Two-phase flow: {group.title}", columns, rows, notes)

@@ -6,13 +6,14 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.special import erfc, erfcx
 
 from lsbench.core import Array, Grid, Shape
 from lsbench.core.fluid_motion import Benchmark, History
-from lsbench.scenarios.motions.evolved import within_walls
 from lsbench.scenarios.motions.fluids.properties import Fluids
 from lsbench.scenarios.shapes import Ball
+from lsbench.scenarios.shapes.periodic import Repeated
 from lsbench.scenarios.shapes.wave import Wave
 
 _END, _FIRST_PEAK = 3.0, 1.2
@@ -20,6 +21,11 @@ _END, _FIRST_PEAK = 3.0, 1.2
 
 _STEEPEST = 0.1
 """The greatest slope of a wave for which the linear theory holds."""
+
+
+def _original(shape: Shape) -> Shape:
+    """What a periodic box repeats."""
+    return _original(shape.shape) if isinstance(shape, Repeated) else shape
 
 
 @dataclass
@@ -31,13 +37,23 @@ class RisingBubble(Benchmark):
     pieces: int | None = 1
 
     def fits(self, fluids: Fluids, grid: Grid, shape: Shape) -> bool:
-        def physics(of: Fluids) -> Array:
-            return np.r_[of.densities, of.viscosities, of.sigma, of.pull(grid.dim), np.ravel(of.sticky(grid.dim))]
-
+        """Free-slip side walls are mirrors, so between them the bubble is one of a periodic row, wherever that lies."""
+        shape, closed = _original(shape), np.logical_not(grid.periodic)
         if grid.dim != len(self.box) or not isinstance(shape, Ball):
             return False
-        given = np.r_[physics(fluids), grid.origin, grid.upper, shape.center, shape.radius]
-        return np.allclose(given, np.r_[physics(self.fluids), [0] * grid.dim, self.box, [0.5] * grid.dim, 0.25], 1e-9)
+        if self.fluids.periodic_gravity(grid.periodic).any() or np.array(self.fluids.sticky(grid.dim))[~closed].any():
+            return False
+
+        def physics(of: Fluids) -> Array:
+            no_slip = np.array(of.sticky(grid.dim))[closed].ravel()
+            return np.r_[of.densities, of.viscosities, of.sigma, of.pull(grid.dim), no_slip]
+
+        def geometry(lower: ArrayLike, upper: ArrayLike, centre: ArrayLike, radius: float) -> Array:
+            return np.r_[np.subtract(upper, lower), np.array([lower, centre])[:, closed].ravel(), radius]
+
+        given = np.r_[physics(fluids), geometry(grid.origin, grid.upper, shape.center, shape.radius)]
+        published = np.r_[physics(self.fluids), geometry([0] * grid.dim, self.box, [0.5] * grid.dim, 0.25)]
+        return np.allclose(given, published, 1e-9)
 
     def judge(self, history: History) -> dict[str, Any]:
         if not math.isclose((last := history[-1])["time"], _END):
@@ -113,12 +129,14 @@ class CapillaryWave(Benchmark):
 
     @staticmethod
     def fits(fluids: Fluids, grid: Grid, wave: Wave) -> bool:
-        """Free-slip walls at crests or troughs stand for periodic ones. A wavelength of depth is deep."""
-        halves = 2 * np.array([grid.origin[0], grid.upper[0]]) / wave.wavelength
-        depth, sticky = min(wave.level - grid.origin[1], grid.upper[1] - wave.level), fluids.sticky(grid.dim)
+        """Whole wavelengths in a period, or free-slip walls at crests or troughs. A wavelength of depth is deep."""
+        ends = np.array([grid.origin[0], grid.upper[0]]) / wave.wavelength
+        counts = np.diff(ends) if grid.periodic[0] else 2 * ends
+        depth = min(wave.level - grid.origin[1], grid.upper[1] - wave.level)
         return (
-            np.allclose(halves, halves.round())
-            and not any(any(pair) for a, pair in enumerate(sticky) if a != 1)
+            np.allclose(counts, counts.round())
+            and not grid.periodic[1]
+            and not any(any(pair) and not grid.periodic[a] for a, pair in enumerate(fluids.sticky(grid.dim)) if a != 1)
             and depth >= wave.wavelength
             and 0 < wave.steepness <= _STEEPEST
             and math.isclose(*np.divide(fluids.viscosities, fluids.densities))
@@ -140,12 +158,20 @@ class CapillaryWave(Benchmark):
         return {"reference_error": error / abs(self.wave.amplitude), "credit": credit, "published_pieces": 1}
 
 
+def _is_clear(grid: Grid, ball: Ball) -> bool:
+    """Whether it touches neither a wall nor its own image."""
+    to_walls = np.minimum(np.subtract(ball.center, grid.origin), np.subtract(grid.upper, ball.center))
+    return bool(ball.radius < np.where(grid.periodic, np.divide(grid.seams.periods, 2), to_walls).min())
+
+
 def is_at_rest(fluids: Fluids, grid: Grid, shape: Shape) -> bool:
     is_weightless = not fluids.pull(grid.dim).any() or fluids.ratio == 1
-    return is_weightless and isinstance(shape, Ball) and within_walls(grid, shape)
+    ball = _original(shape)
+    return is_weightless and not fluids.is_driven(grid.periodic) and isinstance(ball, Ball) and _is_clear(grid, ball)
 
 
 def matching(fluids: Fluids, grid: Grid, shape: Shape, top_speed: Callable[[], float]) -> Benchmark | None:
+    shape = _original(shape)
     if fluids.sigma and isinstance(shape, Ball) and is_at_rest(fluids, grid, shape):
         return DropAtRest(top_speed, math.sqrt(fluids.sigma / (sum(fluids.densities) * shape.radius)))
     if fluids.sigma and isinstance(shape, Wave) and not fluids.pull(grid.dim).any():

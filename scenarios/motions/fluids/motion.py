@@ -6,19 +6,20 @@ from typing import Annotated, Any
 
 import numpy as np
 from annotated_types import MinLen
-from scipy.ndimage import label
 
 from lsbench.core import Array, Field, Flow, Grid, InputError, RunError, Scenario, Shape
 from lsbench.core.fluid_motion import Benchmark, FluidMotion
-from lsbench.core.grid import Periodic
+from lsbench.core.grid import Periodic, periodic_axes
 from lsbench.core.motion import Sample, finite
 from lsbench.core.params import Count, Positive
 from lsbench.core.scenario import Box, check_box
+from lsbench.kernels.fields.components import components
 from lsbench.kernels.geometry.front import REACH
+from lsbench.kernels.solvers.krylov import dot
 from lsbench.kernels.tracing.exact import ExactSolution
 from lsbench.kernels.tracing.face_flow import FaceFlow
 from lsbench.scenarios.motions.fluids import benchmarks
-from lsbench.scenarios.motions.fluids.phases import medium_of
+from lsbench.scenarios.motions.fluids.phases import crossed_faces, gravity_on, medium_of
 from lsbench.scenarios.motions.fluids.properties import TESTED_RATIO, Fluids
 from lsbench.scenarios.motions.fluids.solver import Medium, NavierStokes, NotConverged
 from lsbench.scenarios.motions.fluids.transport import crossing_rate
@@ -29,7 +30,7 @@ COURANT = 0.7
 STIFFEST = 50
 """The most that nu dt / h² may be: 200 times an explicit scheme's limit. The pressure lags by about as many steps."""
 
-_SURPLUS = 10
+_BLOWN_UP = 10
 """A run has blown up when its kinetic energy is this many times what gravity and surface tension can give."""
 
 
@@ -54,19 +55,28 @@ class TwoPhase(FluidMotion):
     def start(self, grid: Grid, sample: Sample) -> None:
         self.grid, self._solver = grid, NavierStokes(grid, self.fluids.sticky(grid.dim))
         medium = self._medium(sample, 0.0)
-        self._first_regions, self._most_energy = self._regions(), _SURPLUS * self._stored_energy()
+        self._first_regions = self._regions()
+        self._available_energy = self._stored_energy()
         self.solver.start(medium)
 
     def _regions(self) -> int:
-        return int(label(self._inside)[1] + label(~self._inside)[1])
+        return sum(components(side, self.grid.periodic)[1] for side in (self._inside, ~self._inside))
 
     def _stored_energy(self) -> float:
         """A bound on what can become kinetic, per cell volume, with room for the pressure solve's error."""
         grid, fluids, inside = self.grid, self.fluids, self._inside
         fall = np.abs(fluids.pull(grid.dim)) @ grid.shape * grid.cell_size
         moved = np.ptp(fluids.densities) * min(inside.sum(), (~inside).sum()) + 1e-6 * max(fluids.densities) * grid.size
-        faces = sum(np.count_nonzero(np.diff(inside, axis=a)) for a in range(grid.dim))
+        faces = np.count_nonzero(crossed_faces(self.solver.layout, self.solver.layout.flattened(inside)))
         return float(fall * moved + fluids.sigma * faces / grid.cell_size)
+
+    def _gravity_power(self, medium: Medium) -> float:
+        """Per cell volume, along the periodic axes. A fall there has no end, so no stored energy bounds its work."""
+        layout, gravity = self.solver.layout, self.fluids.periodic_gravity(self.grid.periodic)
+        if not gravity.any():
+            return 0.0
+        acceleration = gravity_on(self.fluids, layout, medium.density)
+        return sum(dot(medium.density[a] * acceleration[a], self.solver.velocity[a]) for a in np.flatnonzero(gravity))
 
     def _failure(self, what: object, t: float) -> RunError:
         if (regions := self._regions()) > 2 * self._first_regions + 2:
@@ -83,7 +93,9 @@ class TwoPhase(FluidMotion):
             solver.step(medium, dt)
         except NotConverged as error:
             raise self._failure(error, t) from None
-        if not np.einsum("ai,ai,ai->", medium.density, solver.velocity, solver.velocity) / 2 <= self._most_energy:
+        self._available_energy += dt * abs(self._gravity_power(medium))
+        kinetic_energy = np.einsum("ai,ai,ai->", medium.density, solver.velocity, solver.velocity) / 2
+        if not kinetic_energy <= _BLOWN_UP * self._available_energy:
             raise self._failure("the flow has blown up, with more energy than gravity and surface tension hold", t)
         return FaceFlow(self.grid, solver.layout, solver.velocity)
 
@@ -112,7 +124,8 @@ class TwoPhase(FluidMotion):
 
     def _on_both_faces(self) -> Array:
         """``(2, dim, *shape)``: the present velocity on each cell's lower and upper faces."""
-        layout, lower = self.solver.layout, self.solver.present_velocity()
+        layout = self.solver.layout
+        lower = layout.renew_halo(self.solver.present_velocity())
         upper = [np.roll(part, -stride) for part, stride in zip(lower, layout.strides, strict=True)]
         return layout.cells(np.stack([lower, upper]))
 
@@ -162,5 +175,6 @@ def in_fluids(
         end = float(f"{motion.duration(Grid.covering(box[0], box[1], 64)):.1g}")
         checkpoints = [end / 2, end] if end < math.inf else [0.5, 1.0]
     scenario = Scenario(shape, None, box, resolution, dt, checkpoints, motion, periodic)
-    scenario.notes.append(f"fluids: {motion.fluids.spell(dim)}")
+    axes = periodic_axes(periodic, dim)
+    scenario.notes += [f"fluids: {motion.fluids.spell(dim, axes)}", *motion.fluids.gravity_notes(axes)]
     return scenario

@@ -17,9 +17,12 @@ from lsbench.kernels.walls import dilate
 _COURANT = 0.85
 """Heun's method with third-order upwind differences is stable to 0.87."""
 
+_DENSITY, _VELOCITY = 0, 1
+"""The two parts of the transported state."""
+
 
 @inline
-def _crossing(rho: Array, u: Array, i: int, step: int, speed: float) -> tuple[float, float]:
+def _upwind_values(rho: Array, u: Array, i: int, step: int, speed: float) -> tuple[float, float]:
     """The density and the velocity half way from ``i - step`` to ``i``, at third order and biased upwind.
 
     The density has Koren's limiter. In the velocity, a lighter neighbour counts for less.
@@ -36,11 +39,11 @@ def _crossing(rho: Array, u: Array, i: int, step: int, speed: float) -> tuple[fl
 
 
 @inline
-def _gains(rho: Array, u: Array, travel: Array, i: int, own: int, step: int) -> tuple[float, float]:
+def _net_inflow(rho: Array, u: Array, travel: Array, i: int, own: int, step: int) -> tuple[float, float]:
     """Along one axis: the mass that face i gains, and the momentum beyond that of moving as the face does."""
     enters, leaves = (travel[i] + travel[i - own]) / 2, (travel[i + step] + travel[i + step - own]) / 2
-    rho_in, momentum_in = _crossing(rho, u, i, step, enters)
-    rho_out, momentum_out = _crossing(rho, u, i + step, step, leaves)
+    rho_in, momentum_in = _upwind_values(rho, u, i, step, enters)
+    rho_out, momentum_out = _upwind_values(rho, u, i + step, step, leaves)
     mass = enters * (rho_in - rho[i]) - leaves * (rho_out - rho[i])
     return mass, enters * (momentum_in - rho_in * u[i]) - leaves * (momentum_out - rho_out * u[i])
 
@@ -51,19 +54,19 @@ def _euler(lo: int, hi: int, steps: tuple[int, ...], first: int, travel: Array, 
     chunk = 256  # loops with few arrays each vectorise
     gains = np.empty((2, chunk))
     for a in range(len(steps)):
-        rho, u = old[0, a], old[1, a]
+        rho, u = old[_DENSITY, a], old[_VELOCITY, a]
         for start in range(first + lo, first + hi, chunk):
             at, count = unsigned(start), unsigned(min(chunk, first + hi - start))
             gains[:] = 0.0
             for b in range(len(steps)):
                 along, own, step = travel[b], steps[a], steps[b]
                 for k in range(count):
-                    mass, momentum = _gains(rho, u, along, at + k, own, step)
-                    gains[0, k] += mass
-                    gains[1, k] += momentum
+                    mass, momentum = _net_inflow(rho, u, along, at + k, own, step)
+                    gains[_DENSITY, k] += mass
+                    gains[_VELOCITY, k] += momentum
             for k in range(count):
-                new[0, a, at + k] = mass = max(rho[at + k] + gains[0, k], rho[at + k] / 4)
-                new[1, a, at + k] = u[at + k] + gains[1, k] / mass
+                new[_DENSITY, a, at + k] = mass = max(rho[at + k] + gains[_DENSITY, k], rho[at + k] / 4)
+                new[_VELOCITY, a, at + k] = u[at + k] + gains[_VELOCITY, k] / mass
 
 
 def crossing_rate(velocity: Array) -> float:
@@ -81,13 +84,15 @@ def transported(layout: Staggered, density: Array, velocity: Array, travel: Arra
     state, part = np.stack([density, start]), layout.mirror(travel / count)
 
     def euler(old: Array) -> Array:
-        layout.mirror(old[0], is_velocity=False), layout.mirror(old[1])
+        layout.mirror(old[_DENSITY], is_velocity=False)
+        layout.mirror(old[_VELOCITY])
         new = old.copy()
         _euler(layout.count, layout.steps, layout.first, part, old, new)
         return new
 
+    rho, u = state
     for _ in range(count):
-        later = euler(euler(state))
-        state[1] += later[0] / (state[0] + later[0]) * (later[1] - state[1])
-        state[0] += (later[0] - state[0]) / 2
-    return (state[1] - start) * layout.open_faces
+        later_rho, later_u = euler(euler(state))
+        u += later_rho / (rho + later_rho) * (later_u - u)
+        rho += (later_rho - rho) / 2
+    return (u - start) * layout.open_faces
