@@ -5,7 +5,8 @@ The state is psi = 1 / (1 + exp(phi / epsilon)). Only fluxes between cells chang
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Annotated
+from functools import partial
+from typing import Annotated, NamedTuple
 
 import numpy as np
 from annotated_types import Interval
@@ -18,6 +19,7 @@ from lsbench.core.grid import mesh
 from lsbench.kernels.fields.interpolation import lagrange
 from lsbench.kernels.fields.screening import stencil_signs
 from lsbench.kernels.fields.staggered import Staggered
+from lsbench.methods.eulerian.runge_kutta import Stage, tvd_rk3
 from lsbench.methods.eulerian.substeps import divergence_share, parts_needed
 from lsbench.methods.redistance.fast_marching import fast_march
 
@@ -30,31 +32,54 @@ _DIFFUSION = 0.25
 """The most that epsilon times a pseudo-time step may be, in square cells. Diffusion along one direction allows 0.5."""
 
 _TAIL = expit(-_REACH)
+"""psi at that distance outside."""
+
+
+class _Fields(NamedTuple):
+    """Of a Runge-Kutta stage: psi at the start of the step, before the stage and after it."""
+
+    start: Array
+    psi: Array
+    out: Array
+    courant: Array
+    """``(dim, size)``: the signed Courant number u dt / h of each cell's lower faces."""
+
+
+class _Band(NamedTuple):
+    """The faces through which the profile is reinitialised."""
+
+    axes: Array
+    above: Array
+    below: Array
+    """The cells on either side. Those of a seam's face are at opposite ends of the box."""
+    normals: Array
+    """``(faces, dim)``."""
+    bernoulli: Array
+    """Bernoulli's function z / (exp(z) - 1), of each of the normal's components over the profile's width."""
 
 
 @inline
-def _flux(psi: Array, i: int, step: int, travel: float) -> float:
+def _flux(psi: Array, i: int, step: int, courant: float) -> float:
     """Through a cell's lower face, by the fifth-order upstream central scheme."""
     two, three = step + step, step + step + step
     centred = 37 * (psi[i] + psi[i - step]) - 8 * (psi[i + step] + psi[i - two]) + psi[i + two] + psi[i - three]
     bias = 10 * (psi[i - step] - psi[i]) + 5 * (psi[i + step] - psi[i - two]) + psi[i - three] - psi[i + two]
-    return (travel * centred + abs(travel) * bias) / 60
+    return (courant * centred + abs(courant) * bias) / 60
 
 
 @threaded(grain=32768)
-def _stage(
-    lo: int, hi: int, steps: Steps, first: int, fields: tuple[Array, ...], travel: Array, weights: tuple[float, float]
-) -> None:
-    """One Runge-Kutta stage, as in ``weno5``. With ``swells`` at 1, psi moves with a flow that changes volumes."""
+def _stage(lo: int, hi: int, steps: Steps, first: int, fields: _Fields, stage: Stage, is_compressible: bool) -> None:
+    """One Runge-Kutta stage of psi_t = -div(u psi). In a compressible flow, psi div u is added to that."""
     prefer_wide_vectors()
-    (start, psi, out), (keep, swells) = fields, weights
+    start, psi, out, courant = fields
+    dilation_weight = 1.0 if is_compressible else 0.0
     for i in range(unsigned(first + lo), unsigned(first + hi)):
-        out[i] = psi[i] + keep * (start[i] - psi[i])
+        out[i] = psi[i] + stage.start_weight * (start[i] - psi[i])
     for a in range(len(steps)):
-        step, c = steps[a], travel[a]
+        step, c = steps[a], courant[a]
         for i in range(unsigned(first + lo), unsigned(first + hi)):
             gained = _flux(psi, i, step, c[i]) - _flux(psi, i + step, step, c[i + step])
-            out[i] += (1 - keep) * (gained + swells * psi[i] * (c[i + step] - c[i]))
+            out[i] += stage.euler_weight * (gained + dilation_weight * psi[i] * (c[i + step] - c[i]))
 
 
 @kernel
@@ -77,69 +102,81 @@ def _face_slope(values: Array, i: int, own: int, step: int) -> float:
 
 
 @threaded(grain=8192)
-def _face_normals(lo: int, hi: int, steps: Steps, phi: Array, faces: Array, width: float, normals: Array) -> None:
-    """``faces`` rows are a cell and an axis. Each gets the normal, and Bernoulli's function of it over the width."""
+def _face_normals(lo: int, hi: int, steps: Steps, phi: Array, width: float, band: _Band) -> None:
+    """Fill in the band's ``normals`` and ``bernoulli``."""
+    normals = band.normals
     for k in range(lo, hi):
-        i, axis, squared = faces[k, 0], faces[k, 1], 1e-300
+        i, own, squared = band.above[k], steps[band.axes[k]], 1e-300
         for b in range(len(steps)):
-            normals[k, 0, b] = _face_slope(phi, i, steps[axis], steps[b])
-            squared += normals[k, 0, b] ** 2
+            normals[k, b] = _face_slope(phi, i, own, steps[b])
+            squared += normals[k, b] ** 2
         for b in range(len(steps)):
-            normals[k, 0, b] /= np.sqrt(squared)
-            z = normals[k, 0, b] / width
-            normals[k, 1, b] = z / np.expm1(z) if z else 1.0
+            normals[k, b] /= np.sqrt(squared)
+            z = normals[k, b] / width
+            band.bernoulli[k, b] = z / np.expm1(z) if z else 1.0
 
 
 @inline
-def _defect(psi: Array, i: int, step: int, z: float, bernoulli: float) -> float:
+def _residual(psi: Array, i: int, step: int, z: float, bernoulli: float) -> float:
     """-(dpsi/dx + z psi (1 - psi)) below node i, as Scharfetter and Gummel difference it: 0 in the exact profile."""
     return bernoulli * (psi[i - step] - psi[i]) - z * psi[i] * (1 - psi[i - step])
 
 
 @threaded(grain=16384)
-def _restoring_fluxes(
-    lo: int, hi: int, steps: Steps, psi: Array, band: tuple[Array, Array], width: float, out: Array
-) -> None:
+def _restoring_fluxes(lo: int, hi: int, steps: Steps, psi: Array, band: _Band, width: float, out: Array) -> None:
     """Compression against the normal, less diffusion along it. They balance in the profile of this width."""
-    faces, normals = band
     for k in range(lo, hi):
-        i, own, total = faces[k, 0], steps[faces[k, 1]], 0.0
+        i, own, total = band.above[k], steps[band.axes[k]], 0.0
         for b in range(len(steps)):
-            step, z, bernoulli = steps[b], normals[k, 0, b] / width, normals[k, 1, b]
-            defect = _defect(psi, i, step, z, bernoulli)
+            step, z, bernoulli = steps[b], band.normals[k, b] / width, band.bernoulli[k, b]
+            residual = _residual(psi, i, step, z, bernoulli)
             if step != own:
-                defect += _defect(psi, i + step, step, z, bernoulli) + _defect(psi, i - own, step, z, bernoulli)
-                defect = (defect + _defect(psi, i + step - own, step, z, bernoulli)) / 4
-            total += normals[k, 0, b] * defect
-        out[k] = width * normals[k, 0, faces[k, 1]] * total
+                residual += _residual(psi, i + step, step, z, bernoulli) + _residual(psi, i - own, step, z, bernoulli)
+                residual = (residual + _residual(psi, i + step - own, step, z, bernoulli)) / 4
+            total += band.normals[k, b] * residual
+        out[k] = width * band.normals[k, band.axes[k]] * total
 
 
 @kernel
-def _exchange(steps: Steps, faces: Array, fluxes: Array, span: float, psi: Array) -> None:
-    for k in range(len(faces)):
-        psi[faces[k, 0]] += span * fluxes[k]
-        psi[faces[k, 0] - steps[faces[k, 1]]] -= span * fluxes[k]
+def _apply_fluxes(band: _Band, fluxes: Array, pseudo_dt: float, psi: Array) -> None:
+    for k in range(len(fluxes)):
+        psi[band.above[k]] += pseudo_dt * fluxes[k]
+        psi[band.below[k]] -= pseudo_dt * fluxes[k]
 
 
 @dataclass(eq=False)
 class CLS(Method):
-    """``epsilon`` is in cells. ``restoring`` is the pseudo-time of the reinitialisation, per distance moved."""
+    """Moves the profile psi = 1 / (1 + exp(phi / epsilon)) by fluxes: psi_t + div(u psi) = psi div u.
+
+    The fluxes are of fifth order, and the steps are TVD Runge-Kutta 3. After each step the profile is reinitialised
+    in a pseudo-time tau: psi_tau = div((epsilon grad psi . n + psi (1 - psi)) n), where n is the outward normal. In a
+    flow without divergence the sum of psi is kept to rounding; the volume within psi = 1/2 is not.
+
+    ``epsilon`` is the profile's width, in cells. ``restoring`` is the pseudo-time of each reinitialisation, per
+    distance that the interface's fastest point has moved in the step; 0 is none. ``cfl`` is the largest Courant number
+    dt (|u| + |v| + |w|) / h of a substep: a longer step is divided.
+    """
 
     epsilon: Annotated[float, Interval(ge=0.5, le=2)] = 0.5
     restoring: Annotated[float, Interval(ge=0, le=10)] = 1.0
     cfl: Annotated[float, Interval(gt=0, le=1.4)] = 0.9
 
     order = 1.0
+    handles_periodic = True
 
     def start(self, grid: Grid, shape: Shape, rng: np.random.Generator) -> None:
-        self.grid, self._substeps, self._pace = grid, 0, 0.0
-        layout = self._layout = Staggered(grid.shape, 3)
+        self.grid, self._substeps = grid, 0
+        self._courant_rate = 0.0
+        """The last substep's Courant number per unit time, which is the first guess at the next one's."""
+        layout = self._layout = Staggered(grid.shape, 3, grid.periodic)
         corners = [x + grid.cell_size * np.arange(n + 1) for x, n in zip(grid.origin, grid.shape, strict=True)]
         self._centres = [mesh([*grid.axes[:a], corners[a], *grid.axes[a + 1 :]]) for a in range(grid.dim)]
         self._psi = layout.flattened(expit(grid.sample(shape.phi) / (-self.epsilon * grid.cell_size)))
-        sources = layout.flattened(layout.cells(np.arange(layout.size)), "clamp")
+        self._owners = layout.flattened(layout.cells(np.arange(layout.size, dtype=np.uint32)), "clamp")
+        """``(size,)``: the cell of the box whose value each cell has."""
         self._ghosts = np.flatnonzero(~layout.in_box)
-        self._sources, self._first_sum = sources[self._ghosts], self.psi.sum()
+        self._ghost_owners = self._owners[self._ghosts].astype(np.intp)
+        self._first_sum = self.psi.sum()
         self._read_phi()
 
     @property
@@ -150,8 +187,8 @@ class CLS(Method):
     def _read_phi(self) -> None:
         self.phi = logit(np.clip(self.psi, _TAIL, 1 - _TAIL)) * (-self.epsilon * self.grid.cell_size)
 
-    def _clamped(self, values: Array) -> Array:
-        values[self._ghosts] = values[self._sources]
+    def _filled_ghosts(self, values: Array) -> Array:
+        values[self._ghosts] = values[self._ghost_owners]
         return values
 
     def _speeds(self, flow: Flow, t: float) -> Array:
@@ -160,58 +197,68 @@ class CLS(Method):
         for a, points in enumerate(self._centres):
             faces = self._layout.cells(speeds[a], a)
             np.divide(np.reshape(flow.velocity(points, t)[:, a], faces.shape), self.grid.cell_size, out=faces)
-            for end in (0, -1):  # a wall is closed to the tails and their noise, and open to the shape
-                faces.swapaxes(0, a)[end] *= self.psi.swapaxes(0, a)[end] > _TAIL
+            if self.grid.periodic[a]:  # the two ends are one face
+                faces.swapaxes(0, a)[-1] = faces.swapaxes(0, a)[0]
+            else:
+                for end in (0, -1):  # a wall is closed to the tails and their noise, and open to the shape
+                    faces.swapaxes(0, a)[end] *= self.psi.swapaxes(0, a)[end] > _TAIL
         return speeds
 
-    def _advect(self, flow: Flow, t: float, left: float, swells: float) -> None:
+    def _take_stage(self, courant: Array, is_compressible: bool, stage: Stage, start: Array, psi: Array) -> Array:
+        layout, fields = self._layout, _Fields(start, psi, np.empty_like(psi), courant)
+        _stage(layout.count, layout.steps, layout.first, fields, stage, is_compressible)
+        return self._filled_ghosts(fields.out)
+
+    def _advect(self, flow: Flow, t: float, remaining: float, is_compressible: bool) -> None:
+        """Each substep has one velocity, that of its middle. One that turns out too long is tried again, shorter."""
+        while remaining:
+            count = parts_needed(self._courant_rate * abs(remaining) / self.cfl)
+            dt = remaining / count
+            speeds = self._speeds(flow, t + dt / 2)
+            self._courant_rate = _fastest(self._layout.steps, speeds)
+            if parts_needed(self._courant_rate * abs(remaining) / self.cfl) <= count:
+                take_stage = partial(self._take_stage, np.multiply(speeds, dt, out=speeds), is_compressible)
+                self._psi = tvd_rk3(self._filled_ghosts(self._psi), take_stage)
+                t, remaining = t + dt, remaining - dt
+                self._substeps += 1
+
+    def _band(self, distance: Array) -> _Band:
+        """The faces near the zero set of this distance, which is in cells, with their normals."""
         layout = self._layout
+        phi = layout.flattened(distance, "mirror")
+        chosen = layout.open_faces & (np.abs(phi) < _REACH * self.epsilon)
+        axes, above = np.divmod(np.flatnonzero(chosen), layout.size)
+        below = self._owners[above - np.take(layout.strides, axes)]
+        band = _Band(axes.view(np.uint64), above.view(np.uint64), below, *np.empty((2, len(axes), layout.dim)))
+        _face_normals(len(axes), layout.steps, phi, self.epsilon, band)
+        return band
 
-        def stage(psi: Array, keep: float) -> Array:
-            out = np.empty_like(psi)
-            _stage(layout.count, layout.steps, layout.first, (self._psi, psi, out), travel, (keep, swells))
-            return self._clamped(out)
-
-        while left:
-            count = parts_needed(self._pace * abs(left) / self.cfl)
-            travel = self._speeds(flow, t + left / count / 2)
-            self._pace = _fastest(layout.steps, travel)
-            if parts_needed(self._pace * abs(left) / self.cfl) <= count:
-                travel *= left / count
-                self._psi = stage(stage(stage(self._clamped(self._psi), 0.0), 3 / 4), 1 / 3)
-                t, left, self._substeps = t + left / count, left - left / count, self._substeps + 1
-
-    def _restore(self, flow: Flow, t: float, dt: float) -> None:
+    def _reinitialise(self, flow: Flow, t: float, dt: float) -> None:
         """The normals are those of a distance to the contour psi = 1/2, and so do not see ripples in the tails."""
-        grid, layout, reach = self.grid, self._layout, _REACH * self.epsilon
-        distance = fast_march(self.phi / grid.cell_size, 1.0, reach + 2)
+        grid, steps = self.grid, self._layout.steps
+        distance = fast_march(self.phi / grid.cell_size, 1.0, _REACH * self.epsilon + 2, periodic=grid.periodic)
         near = np.flatnonzero(np.abs(distance) < 1)
         speed = np.linalg.norm(flow.velocity(grid.centres(near), t + dt / 2), axis=1).max(initial=0.0)
-        span = self.restoring * abs(dt) * speed / grid.cell_size
-        phi = layout.flattened(distance, "mirror")
-        axes, cells = np.divmod(np.flatnonzero(layout.open_faces & (np.abs(phi) < reach)), layout.size)
-        faces = np.stack([cells, axes], axis=1).astype(np.uint64)
-        normals, fluxes = np.empty((len(faces), 2, grid.dim)), np.empty(len(faces))
-        _face_normals(len(faces), layout.steps, phi, faces, self.epsilon, normals)
-        count = parts_needed(span * self.epsilon / _DIFFUSION)
+        pseudo_time = self.restoring * abs(dt) * speed / grid.cell_size
+        band = self._band(distance)
+        fluxes = np.empty(len(band.axes))
+        count = parts_needed(pseudo_time * self.epsilon / _DIFFUSION)
         for _ in range(count):
-            _restoring_fluxes(
-                len(faces), layout.steps, self._clamped(self._psi), (faces, normals), self.epsilon, fluxes
-            )
-            _exchange(layout.steps, faces, fluxes, span / count, self._psi)
+            _restoring_fluxes(len(fluxes), steps, self._filled_ghosts(self._psi), band, self.epsilon, fluxes)
+            _apply_fluxes(band, fluxes, pseudo_time / count, self._psi)
 
     def step(self, flow: Flow, t: float, dt: float) -> None:
         near = self.grid.centres(np.flatnonzero(self.phi < self.grid.cell_size))
-        self._advect(flow, t, dt, float(divergence_share(flow, near, t + dt / 2) > 0))
+        self._advect(flow, t, dt, divergence_share(flow, near, t + dt / 2) > 0)
         self._read_phi()
-        self._restore(flow, t, dt)
+        self._reinitialise(flow, t, dt)
         self._read_phi()
 
     def sample(self, points: Array) -> Array:
         return lagrange(self.grid, self.phi.reshape(1, -1), points)[0]
 
     def signs(self) -> Array:
-        return stencil_signs(self.phi, 1, 0.0)
+        return stencil_signs(self.phi, 1, 0.0, self.grid.periodic)
 
     def memory(self, grid: Grid, interface_cells: float) -> float:
         return (

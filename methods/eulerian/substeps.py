@@ -7,8 +7,10 @@ import numpy as np
 from lsbench.core import Array, Flow, RunError
 
 MOST_SUBSTEPS = 100_000
+"""A step that needs more parts than this has gone unstable, or is far too long."""
 
 PROBES = 256
+"""At about how many points the divergence is sampled."""
 
 _NEGLIGIBLE = 1e-4
 """Of the velocity's gradient: the divergence that a pressure solve or finite differences may leave."""

@@ -2,7 +2,8 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Annotated
+from functools import lru_cache, partial
+from typing import Annotated, NamedTuple
 
 import numpy as np
 from annotated_types import Interval
@@ -11,13 +12,32 @@ from lsbench.compiler.intrinsics import prefer_wide_vectors
 from lsbench.compiler.jit import inline, kernel, threaded
 from lsbench.core import Array, Flow, Grid
 from lsbench.core.grid import Frame, columns
-from lsbench.kernels.walls import clamped_offset
+from lsbench.kernels.walls import with_ghosts
+from lsbench.methods.eulerian.runge_kutta import Stage, tvd_rk3
 from lsbench.methods.eulerian.substeps import parts_needed
 from lsbench.methods.eulerian.upwind import upwind_derivative
 from lsbench.methods.grid_method import GridMethod
 from lsbench.methods.semi_lagrangian.interpolants import Lagrange
 
 _READER = Lagrange(6)
+
+_GHOSTS = 3
+"""How far the stencil reaches to either side of a node."""
+
+
+class _Fields(NamedTuple):
+    """Of a Runge-Kutta stage: phi at the start of the step, before the stage and after it, and the velocity."""
+
+    start: Array
+    phi: Array
+    out: Array
+    u: Array
+
+
+@lru_cache(maxsize=32)
+def _stencil_nodes(shape: tuple[int, ...], periodic: tuple[bool, ...]) -> tuple[Array, ...]:
+    """For each axis with its ghost cells, the index of the node whose value each place has."""
+    return tuple(with_ghosts(np.arange(n), _GHOSTS, "clamp", [flag]) for n, flag in zip(shape, periodic, strict=True))
 
 
 @inline
@@ -33,33 +53,34 @@ def _add_transport(rate: Array, u: Array, f: tuple[Array, ...]) -> None:
 
 
 @inline
-def _shifted_row(frame: Frame, first: int, axis: int, shift: int) -> int:
+def _shifted_row(frame: Frame, nodes: Array, first: int, axis: int, k: int) -> int:
+    """The start of the row that is number ``k`` in the stencil along an axis, of the row that starts at ``first``."""
     index = first // frame.strides[axis] % frame.shape[axis]
-    return first - index * frame.strides[axis] + clamped_offset(frame, axis, index + shift)
+    return int(first + (nodes[index + k] - index) * frame.strides[axis])
 
 
 @threaded(grain=256)
-def _stage(lo: int, hi: int, frame: Frame, fields: tuple[Array, ...], u: Array, weights: tuple[float, float]) -> None:
-    """One Runge-Kutta stage on rows of nodes: out = keep * start + (1 - keep) * (phi - dt u.grad phi)."""
+def _stage(lo: int, hi: int, frame: Frame, nodes: tuple[Array, ...], fields: _Fields, stage: Stage, dt: float) -> None:
+    """One Runge-Kutta stage of phi_t = -u . grad phi, on rows of nodes along the last axis."""
     prefer_wide_vectors()
-    (start, phi, out), (keep, dt) = fields, weights
+    start, phi, out, u = fields
     dim, n = len(frame.shape), frame.shape[-1]
-    rate, line, at = np.empty(n), np.empty(n + 6), np.empty(7, np.int64)
+    rate, line, at = np.empty(n), np.empty(n + 2 * _GHOSTS), np.empty(2 * _GHOSTS + 1, np.int64)
     for row in range(lo, hi):
         first = row * n
         here, before, after = phi[first : first + n], start[first : first + n], out[first : first + n]
         for i in range(n):
-            rate[i], line[i + 3] = 0.0, here[i]
-        for k in range(3):
-            line[k], line[n + 3 + k] = here[0], here[n - 1]
+            rate[i], line[i + _GHOSTS] = 0.0, here[i]
+        for k in range(_GHOSTS):
+            line[k], line[n + _GHOSTS + k] = here[nodes[-1][k]], here[nodes[-1][n + _GHOSTS + k]]
         for a in range(dim):
-            for k in range(7):
-                at[k] = k if a == dim - 1 else _shifted_row(frame, first, a, k - 3)
+            for k in range(2 * _GHOSTS + 1):
+                at[k] = k if a == dim - 1 else _shifted_row(frame, nodes[a], first, a, k)
             f = line if a == dim - 1 else phi
             shifted = f[at[0] :], f[at[1] :], f[at[2] :], f[at[3] :], f[at[4] :], f[at[5] :], f[at[6] :]
             _add_transport(rate, u[a, first : first + n], shifted)
         for i in range(n):
-            after[i] = keep * before[i] + (1 - keep) * (here[i] - dt / frame.h * rate[i])
+            after[i] = stage.start_weight * before[i] + stage.euler_weight * (here[i] - dt / frame.h * rate[i])
 
 
 @kernel
@@ -74,11 +95,16 @@ def _fastest(u: Array) -> float:
 
 @dataclass(eq=False)
 class WENO5(GridMethod):
-    """Eulerian, so each step is divided until its Courant number is at most ``cfl``. Sampled at sixth order."""
+    """Solves phi_t + u . grad phi = 0 at the nodes, by fifth-order upwind WENO differences and TVD Runge-Kutta 3.
+
+    ``cfl`` is the largest Courant number dt (|u| + |v| + |w|) / h of a substep: a longer step is divided into equal
+    parts. Beyond a wall phi repeats its outermost node. It is sampled by sixth-order Lagrange interpolation.
+    """
 
     cfl: Annotated[float, Interval(gt=0, le=1.4)] = 0.9
 
     order = 5.0
+    handles_periodic = True
     _substeps = 0
 
     def reset(self, phi: Array, gradient: Callable[[], Array]) -> None:
@@ -90,18 +116,21 @@ class WENO5(GridMethod):
         def velocity(time: float) -> Array:
             return columns(flow.velocity(grid.nodes, time))
 
-        def stage(phi: Array, u: Array, keep: float) -> Array:
-            out = np.empty_like(phi)
-            _stage(grid.size // grid.shape[-1], grid.frame, (self.phi, phi, out), u, (keep, dt / count))
-            return out
-
         u, final = velocity(t), velocity(t + dt)
         count = parts_needed(abs(dt) * max(_fastest(u), _fastest(final)) / (self.cfl * grid.cell_size))
         for k in range(count):
             end = final if k == count - 1 else velocity(t + (k + 1) * dt / count)
-            self.phi = stage(stage(stage(self.phi, u, 0.0), end, 3 / 4), velocity(t + (k + 0.5) * dt / count), 1 / 3)
+            velocities = {0.0: u, 0.5: velocity(t + (k + 0.5) * dt / count), 1.0: end}
+            self.phi = tvd_rk3(self.phi, partial(self._take_stage, velocities, dt / count))
             u = end
+            velocities.clear()  # before the next ones are made
         self._substeps += count
+
+    def _take_stage(self, velocities: dict[float, Array], dt: float, stage: Stage, start: Array, phi: Array) -> Array:
+        """``velocities`` are by `Stage.time`."""
+        grid, fields = self.grid, _Fields(start, phi, np.empty_like(phi), velocities[stage.time])
+        _stage(grid.size // grid.shape[-1], grid.frame, _stencil_nodes(grid.shape, grid.periodic), fields, stage, dt)
+        return fields.out
 
     def sample(self, points: Array) -> Array:
         return _READER.sample(self.grid, self.phi[None], points)[0]

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from lsbench.kernels.fields.interpolation import lagrange, locate
 from lsbench.kernels.fields.screening import linear_signs
 from lsbench.kernels.geometry.cells import even_slabs
 from lsbench.kernels.tracing.advection import pull_back
+from lsbench.kernels.walls import unrolled, with_images, wrapped
 from lsbench.methods.redistance.fast_marching import fast_march
 from lsbench.methods.seeding import PerAxis
 
@@ -20,10 +22,17 @@ MARCHED_CELLS = 8
 """Fast marching stops this far out: well beyond the particles, so that no result depends on it."""
 
 
+class _Spheres(NamedTuple):
+    x: Array
+    """The centres, as ``(dim, m)``."""
+    radii: Array
+
+
 @threaded(grain=1)
 def _stamp(
-    lo: int, hi: int, frame: Frame, stencil: tuple[int, ...], cuts: Array, spheres: tuple[Array, Array], phi: Array
+    lo: int, hi: int, frame: Frame, stencil: tuple[int, ...], cuts: Array, spheres: _Spheres, phi: Array
 ) -> None:
+    """`unite_spheres` on the layers of nodes between two ``cuts``. Only the length of ``stencil`` counts."""
     dim, width, first, last = len(frame.shape), len(stencil), cuts[lo], cuts[hi]
     (x, radii), squares, offsets = spheres, matrix(3, 4), indices(3, 4)
     for p in range(x.shape[1]):
@@ -48,32 +57,49 @@ def _stamp(
 
 def unite_spheres(grid: Grid, phi: Array, centres: Array, radii: Array, width: int) -> Array:
     """Lower ``phi``, in place, to each sphere's level set on the ``width`` (2 or 4) nodes an axis around it."""
+    if grid.is_periodic:
+        centres, originals = with_images(grid, centres, width / 2 * grid.cell_size)
+        radii = radii[originals]
     x = columns(centres)
     cuts = even_slabs(grid.frame, x[0])
-    _stamp(len(cuts) - 1, grid.frame, (0,) * width, cuts, (x, radii), phi)
+    _stamp(len(cuts) - 1, grid.frame, (0,) * width, cuts, _Spheres(x, radii), phi)
     return phi
 
 
 @dataclass(eq=False)
 class MarkerMethod(Method):
+    """phi_t + u . grad phi = 0 on the grid, and dx/dt = u for markers, which stay within a periodic box.
+
+    ``particles_per_axis`` to the power of the dimension is the number of markers seeded in a cell.
+    """
+
     particles_per_axis: PerAxis = 4
+
+    handles_periodic = True
 
     def _begin(self, grid: Grid, phi: Array, markers: Array) -> None:
         self.grid, self.phi, self.markers = grid, np.array(phi, dtype=float), markers
 
     def _advect(self, flow: Flow, t: float, dt: float) -> None:
         self.phi = pull_back(self.grid, self.phi[None], flow, t, dt)[0]
-        self.markers = flow.trace(self.markers, t, dt)
+        self._move_markers(flow, t, dt)
+
+    def _move_markers(self, flow: Flow, t: float, dt: float) -> None:
+        self.markers = wrapped(self.grid, flow.trace(self.markers, t, dt))
+
+    def _phi_in_box(self, points: Array) -> Array:
+        """`sample` for points that are wrapped already, as the markers are."""
+        return lagrange(*unrolled(self.grid, self.phi[None], 1), points)[0]
 
     def _redistance(self) -> None:
-        h = self.grid.cell_size
-        self.phi = fast_march(self.phi.reshape(self.grid.shape), h, MARCHED_CELLS * h).ravel()
+        grid, h = self.grid, self.grid.cell_size
+        self.phi = fast_march(self.phi.reshape(grid.shape), h, MARCHED_CELLS * h, periodic=grid.periodic).ravel()
 
     def sample(self, points: Array) -> Array:
         return lagrange(self.grid, self.phi[None], points)[0]
 
     def signs(self) -> Array:
-        return linear_signs(self.phi.reshape(self.grid.shape))
+        return linear_signs(self.phi.reshape(self.grid.shape), self.grid.periodic)
 
     def memory(self, grid: Grid, interface_cells: float) -> float:
         markers = 6 * interface_cells * self.particles_per_cell(grid.dim)

@@ -31,15 +31,24 @@ def _merge(lo: int, hi: int, negated_outside: Array, inside: Array) -> None:
 
 
 class PLS(MarkerMethod):
-    """Signed spheres on both sides of the interface repair it where they escape. No attraction, no reseeding."""
+    """Solves phi_t + u . grad phi = 0 by linear semi-Lagrangian steps, and repairs phi by particles with dx/dt = u.
+
+    A particle at x_p has a side s = ±1 and a radius r of 0.1 to 0.5 cells. Once it is on the wrong side by more than
+    r, it corrects the nodes around it by its sphere's level set, s (r - |x - x_p|). Each step corrects, redistances
+    by fast marching, and corrects again. There is no attraction and no reseeding.
+
+    ``particles_per_axis`` to the power of the dimension is the number seeded at random in each cell within 3 cells of
+    the interface.
+    """
 
     order = 1.0
+    handles_periodic = True
 
     def start(self, grid: Grid, shape: Shape, rng: np.random.Generator) -> None:
         phi = shape.phi(grid.nodes)
         cells = np.flatnonzero(np.abs(phi) <= BAND * grid.cell_size)
         self._begin(grid, phi, scatter(grid, np.repeat(cells, self.particles_per_cell(grid.dim)), rng))
-        self.sides = np.where(self.sample(self.markers) < 0, -1.0, 1.0)
+        self.sides = np.where(self._phi_in_box(self.markers) < 0, -1.0, 1.0)
         self._reset_radii()
 
     def step(self, flow: Flow, t: float, dt: float) -> None:
@@ -50,14 +59,14 @@ class PLS(MarkerMethod):
         self._reset_radii()
 
     def _reset_radii(self) -> None:
-        self.radii = self.sample(self.markers)
+        self.radii = self._phi_in_box(self.markers)
         _bound_radii(len(self.radii), self.sides, self.grid.cell_size, self.radii)
 
     def _correct(self) -> None:
         """Rebuild each side from its escaped particles, and at each node keep the value nearer to zero."""
-        marks = np.empty(len(self.radii), bool)
-        _mark_escaped(len(marks), self.sample(self.markers), self.sides, self.radii, marks)
-        escaped = np.flatnonzero(marks)
+        has_escaped = np.empty(len(self.radii), bool)
+        _mark_escaped(len(has_escaped), self._phi_in_box(self.markers), self.sides, self.radii, has_escaped)
+        escaped = np.flatnonzero(has_escaped)
         if not len(escaped):
             return
 

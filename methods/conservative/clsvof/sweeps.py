@@ -13,7 +13,7 @@ from lsbench.compiler.jit import inline, kernel, threaded
 from lsbench.core import Array
 from lsbench.methods.conservative.clsvof.coupling import GRAIN, is_mixed, neighbour, place_planes
 from lsbench.methods.conservative.clsvof.planes import fraction
-from lsbench.methods.conservative.clsvof.state import State
+from lsbench.methods.conservative.clsvof.state import OFFSET, State, owner
 
 DRY, WET = 1, 2
 
@@ -28,19 +28,26 @@ class Faces(NamedTuple):
     sides: Array
     """DRY or WET in the band, and 0 beyond it. A ghost is DRY."""
     travel: Array
-    """``(dim, size)``: in cells, through each cell's lower faces."""
+    """``(dim, size)``: the signed Courant number u dt / h of each cell's lower faces."""
     crossed: Array
     """The liquid that crosses the lower face in this sweep."""
     moved: Array
     """phi after this sweep."""
 
 
-@kernel
-def enter(state: State, faces: Faces, band: Array, travel: Array, scale: float) -> tuple[float, float, float, int]:
-    """Take ``scale`` times the band's ``(dim, m)`` face velocities, and give the Courant number.
+class Throughput(NamedTuple):
+    """The band's largest Courant number, and the flow through the faces between a wet and a dry cell of the box."""
 
-    With it, of the faces between a wet and a dry cell of the box: the net flow out, the gross flow and their number.
-    """
+    courant: float
+    net: float
+    """Out of the wet cells."""
+    gross: float
+    faces: int
+
+
+@kernel
+def enter(state: State, faces: Faces, band: Array, travel: Array, scale: float) -> Throughput:
+    """Take ``scale`` times the band's ``(dim, m)`` face velocities as its Courant numbers."""
     for k, i in enumerate(band):
         faces.sides[i] = WET if state.fractions[i] > 0.5 else DRY
         for a in range(len(state.steps)):
@@ -50,20 +57,22 @@ def enter(state: State, faces: Faces, band: Array, travel: Array, scale: float) 
         enters, leaves = 0.0, 0.0
         for a in range(len(state.steps)):
             step, lower = state.steps[a], faces.travel[a, i]
-            upper, outward = faces.travel[a, i + step if faces.sides[i + step] else i], _outward(state, faces, i, step)
+            above, outward = owner(state, i + step), _outward(state, faces, i, step)
+            upper = faces.travel[a, above if faces.sides[above] else i]
             enters += max(lower, 0.0) - min(upper, 0.0)
             leaves += max(upper, 0.0) - min(lower, 0.0)
             net, gross, count = net + outward * lower, gross + abs(outward * lower), count + abs(outward)
         if state.in_box[i]:
             courant = max(courant, enters, leaves)
-    return courant, net, gross, count
+    return Throughput(courant, net, gross, count)
 
 
 @inline
 def _outward(state: State, faces: Faces, i: int, step: int) -> int:
     """1 or -1 if the cell's lower face leads from a wet cell of the box to a dry one, or the other way; else 0."""
-    is_inner = state.in_box[i] & state.in_box[i - step] & (faces.sides[i - step] != 0)
-    return faces.sides[i - step] - faces.sides[i] if is_inner else 0
+    below = owner(state, i - step)
+    is_inner = state.in_box[i] & state.in_box[below] & (faces.sides[below] != 0)
+    return faces.sides[below] - faces.sides[i] if is_inner else 0
 
 
 @kernel
@@ -75,7 +84,7 @@ def balance(state: State, faces: Faces, band: Array, surplus: float) -> None:
 
 
 @inline
-def _slab(plane: Array, axis: int, travel: float, d: float) -> float:
+def _donated_share(plane: Array, axis: int, travel: float, d: float) -> float:
     """The liquid's share of the slab that leaves a cell, where the plane's distance is ``d`` at that cell's centre."""
     width = abs(travel)
     nx, ny, nz = plane[0] * (width if axis == 0 else 1.0), plane[1] * (width if axis == 1 else 1.0), plane[2]
@@ -83,7 +92,7 @@ def _slab(plane: Array, axis: int, travel: float, d: float) -> float:
 
 
 @inline
-def _from_beyond(state: State, ghost: int, cell: int, axis: int, travel: float) -> float:
+def _inflow_share(state: State, ghost: int, cell: int, axis: int, travel: float) -> float:
     """An inlet continues the interface that touches it: the plane of the most mixed cell beside the ghost."""
     dim, share, best = len(state.steps), 1.0 if state.fractions[cell] > 0.5 else 0.0, _WISP
     for corner in range(3**dim):
@@ -92,25 +101,27 @@ def _from_beyond(state: State, ghost: int, cell: int, axis: int, travel: float) 
         if state.in_box[at] and mixture > best:
             for a in range(dim):
                 shift -= (corner // 3**a % 3 - 1) * state.planes[at, a]
-            share, best = _slab(state.planes[at], axis, travel, state.planes[at, 3] + shift), mixture
+            share, best = _donated_share(state.planes[at], axis, travel, state.planes[at, OFFSET] + shift), mixture
     return share
 
 
 @threaded(grain=16384)
-def _cross(lo: int, hi: int, state: State, faces: Faces, band: Array, axis: int) -> None:
+def _fluxes(lo: int, hi: int, state: State, faces: Faces, band: Array, axis: int) -> None:
     step, travel, phi, sides = state.steps[axis], faces.travel[axis], state.phi, faces.sides
     for i in band[lo:hi]:
-        donor, taker = (i - step, i) if travel[i] > 0.0 else (i, i - step)
+        below, above = owner(state, i - step), owner(state, i + step)
+        donor, acceptor = (below, i) if travel[i] > 0.0 else (i, below)
         share = 1.0 if state.fractions[donor] > 0.5 else 0.0
         if not state.in_box[donor]:
-            share = _from_beyond(state, donor, taker, axis, travel[i]) if state.in_box[taker] and travel[i] else 0.0
+            is_inlet = state.in_box[acceptor] and travel[i] != 0.0
+            share = _inflow_share(state, donor, acceptor, axis, travel[i]) if is_inlet else 0.0
         elif is_mixed(state.fractions[donor]) and travel[i]:
-            share = _slab(state.planes[donor], axis, travel[i], state.planes[donor, 3])
+            share = _donated_share(state.planes[donor], axis, travel[i], state.planes[donor, OFFSET])
         faces.crossed[i] = share * travel[i]
         # The level set moves by Lax and Wendroff's scheme, which is one-sided at the band's edge.
-        behind, ahead = phi[i] - phi[i - step], phi[i + step] - phi[i]
-        behind, ahead = behind if sides[i - step] else ahead, ahead if sides[i + step] else behind
-        c = (travel[i] + travel[i + step]) / 2 if sides[i + step] else travel[i]
+        behind, ahead = phi[i] - phi[below], phi[above] - phi[i]
+        behind, ahead = behind if sides[below] else ahead, ahead if sides[above] else behind
+        c = (travel[i] + travel[above]) / 2 if sides[above] else travel[i]
         faces.moved[i] = phi[i] - c * ((1 + c) * behind + (1 - c) * ahead) / 2
 
 
@@ -119,14 +130,15 @@ def _update(lo: int, hi: int, state: State, faces: Faces, band: Array, axis: int
     step, travel = state.steps[axis], faces.travel[axis]
     for i in band[lo:hi]:
         state.phi[i] = faces.moved[i]
-        if state.in_box[i] and faces.sides[i + step]:
+        above = owner(state, i + step)
+        if state.in_box[i] and faces.sides[above]:
             wet = (1.0 if faces.sides[i] == WET else 0.0) if keeps_volume else state.fractions[i]
-            gained = (faces.crossed[i] - wet * travel[i]) - (faces.crossed[i + step] - wet * travel[i + step])
-            gained /= 1.0 if keeps_volume else 1 - (travel[i + step] - travel[i]) / 2
+            gained = (faces.crossed[i] - wet * travel[i]) - (faces.crossed[above] - wet * travel[above])
+            gained /= 1.0 if keeps_volume else 1 - (travel[above] - travel[i]) / 2
             state.fractions[i] = min(max(state.fractions[i] + gained, 0.0), 1.0)
 
 
-_PLACE, _CROSS, _UPDATE = (part.kernel for part in (place_planes, _cross, _update))  # type: ignore[attr-defined]
+_PLACE, _FLUXES, _UPDATE = (part.kernel for part in (place_planes, _fluxes, _update))  # type: ignore[attr-defined]
 
 
 @kernel
@@ -135,7 +147,7 @@ def _sweep_alone(state: State, faces: Faces, band: Array, backward: bool, keeps_
     for k in range(dim):
         if k:
             _PLACE(start, len(band), state, band)
-        _CROSS(start, len(band), state, faces, band, dim - 1 - k if backward else k)
+        _FLUXES(start, len(band), state, faces, band, dim - 1 - k if backward else k)
         _UPDATE(start, len(band), state, faces, band, dim - 1 - k if backward else k, keeps_volume)
 
 
@@ -146,5 +158,5 @@ def sweep(state: State, faces: Faces, band: Array, backward: bool, keeps_volume:
     for k, axis in enumerate(range(len(state.steps))[:: -1 if backward else 1]):
         if k:
             place_planes(len(band), state, band)
-        _cross(len(band), state, faces, band, axis)
+        _fluxes(len(band), state, faces, band, axis)
         _update(len(band), state, faces, band, axis, keeps_volume)
