@@ -32,7 +32,7 @@ def _cell_sides(cell_size: ArrayLike, dim: int) -> Array:
 def _is_enclosed(mask: Array, periodic: Axes) -> bool:
     """Whether it is clear of the walls, and of some layer along each periodic axis."""
     for axis, is_periodic in enumerate(periodic):
-        touched = np.moveaxis(mask, axis, 0).reshape(mask.shape[axis], -1).any(axis=1)
+        touched = np.array([layer.any() for layer in np.moveaxis(mask, axis, 0)])
         if touched.all() if is_periodic else touched[0] or touched[-1]:
             return False
     return True

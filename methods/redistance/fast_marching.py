@@ -89,16 +89,17 @@ def _march(
     lo: int,
     hi: int,
     strides: tuple[int, ...],
-    periods: tuple[int, ...],
+    periods: tuple[int, ...] | None,
     weights: Array | None,
     phi: Array,
     limit: float,
     distance: Array,
     state: Array,
 ) -> None:
-    """``state`` says which bucket a node waits in. Side 0 is outside. ``periods`` are in flat indices."""
+    """``state`` says which bucket a node waits in. Side 0 is outside. ``periods`` are in flat indices;
+    None compiles the tests for seams away, which would slow a closed box."""
     ring, sizes = np.empty((_RING + 1, len(phi)), np.uint32), np.zeros(_RING, np.int64)
-    batch, has_seams = ring[_RING], max(periods) > 0
+    batch = ring[_RING]
     for side in range(lo, hi):
         sign = 1.0 - 2 * side
         count, bucket, waiting = 0, 0, 0
@@ -110,22 +111,23 @@ def _march(
                 node = signed(batch[k])
                 if state[node] != _FIXED:
                     state[node] = _IDLE
-                for a in range(len(strides)):
-                    for way in (-1, 1):
-                        step = way * strides[a]
-                        if has_seams and state[np.uint64(node + step)] == _GHOST:
-                            step -= way * periods[a]
+                for a, stride in enumerate(strides):
+                    for step in (-stride, stride):
                         other = np.uint64(node + step)
-                        if not sign * phi[other] > 0.0 or distance[other] <= distance[node] or state[other] == _FIXED:
+                        if not sign * phi[other] > 0.0 or distance[other] <= distance[node]:
+                            continue
+                        if periods is not None and state[other] == _GHOST:
+                            other = np.uint64(node + step - np.sign(step) * periods[a])
+                        if state[other] == _FIXED:
                             continue
                         if weights is None:
-                            value = _upwind(strides, distance, node + step)
+                            value = _upwind(strides, distance, signed(other))
                         else:
-                            value = _weighted_upwind(strides, weights, distance, node + step)
+                            value = _weighted_upwind(strides, weights, distance, signed(other))
                         if value < min(distance[other] - 1e-13, limit):
                             distance[other] = value
-                            if has_seams:
-                                _copy_to_ghosts(strides, periods, distance, state, node + step)
+                            if periods is not None:
+                                _copy_to_ghosts(strides, periods, distance, state, signed(other))
                             if state[other] == _IDLE:
                                 slot = min(max(int(value * _PER_CELL), bucket), bucket + _RING - 1) % _RING
                                 ring[slot, sizes[slot]], state[other] = other, slot
@@ -175,12 +177,13 @@ def fast_march(
     if known is not None:
         nodes = np.ravel_multi_index([index + 1 for index in np.unravel_index(known[0], phi.shape)], wide.shape)
         distance[nodes], state[nodes] = np.abs(known[1]) / h, _FIXED
-    periods = [0] * phi.ndim
-    for a in np.flatnonzero(periodic):
-        periods[a] = phi.shape[a] * strides[a]
-        state.reshape(wide.shape).swapaxes(0, a)[[0, -1]] = _GHOST
-    renew_ghosts(distance.reshape(wide.shape), 1, periodic)
-    _march(2, strides, tuple(periods), weights, padded, limit, distance, state)
+    periods = None
+    if any(periodic):
+        periods = tuple(n * stride if flag else 0 for n, stride, flag in zip(phi.shape, strides, periodic, strict=True))
+        for a in np.flatnonzero(periodic):
+            state.reshape(wide.shape).swapaxes(0, a)[[0, -1]] = _GHOST
+        renew_ghosts(distance.reshape(wide.shape), 1, periodic)
+    _march(2, strides, periods, weights, padded, limit, distance, state)
     rows = (
         np.ravel(sum(np.ix_(*(np.arange(1, n + 1) * step for n, step in zip(phi.shape[:-1], strides, strict=False)))))
         + 1

@@ -10,6 +10,7 @@ from lsbench.core import Array, Grid, Shape
 from lsbench.scenarios.shapes import Ball, Capsule, Cuboid, Difference, Intersection, Union
 from lsbench.scenarios.shapes.enclosed import Enclosed
 from lsbench.scenarios.shapes.oval import Oval
+from lsbench.scenarios.shapes.periodic import Repeated
 
 
 class _Offset(Shape):
@@ -25,8 +26,22 @@ def _apart(parts: list[Shape]) -> bool:
     return all(a and b and ((a[1] < b[0]) | (b[1] < a[0])).any() for a, b in itertools.combinations(boxes, 2))
 
 
+def _copies_are_apart(shape: Repeated) -> bool:
+    """Whether the original is shorter than every period."""
+    bounds, periods = shape.shape.bounds(), np.array(shape.seams.periods)
+    return bounds is not None and bool((bounds[1] - bounds[0] < periods)[periods > 0].all())
+
+
+def _repeated_parts(shape: Repeated) -> list[Shape]:
+    """The parts of a union that is longer than a period, and so has each of them repeated by itself."""
+    parts = shape.shape.parts if isinstance(shape.shape, Union) else []
+    return parts if all(isinstance(part, Repeated) for part in parts) else []
+
+
 def offset(shape: Shape, distance: float) -> Shape | None:
     """The shape grown by a distance, or shrunk. Its phi must be a true distance on the side that the front enters."""
+    if isinstance(shape, Repeated):
+        return _evolved_copies(shape, distance, 0.0, 1.0)
     if isinstance(shape, Enclosed):
         shape = copy.copy(shape)
         shape.exact_within += abs(distance)
@@ -51,10 +66,25 @@ def _ball_radius(ball: Ball, speed: float, curvature: float, t: float) -> float:
     return float(np.sqrt(squared)) if squared > 0 else -ball.radius
 
 
+def _evolved_copies(shape: Repeated, speed: float, curvature: float, t: float) -> Shape | None:
+    """Copies move by themselves until they meet. Then a speed alone gives their union, but curvature rounds it."""
+    original = shape.shape
+    if _repeated_parts(shape):
+        return evolved(original, speed, curvature, t)
+    if not _copies_are_apart(shape) or (later := evolved(original, speed, curvature, t)) is None:
+        return None
+    shortest = min(period for period in shape.seams.periods if period)
+    if curvature and isinstance(original, Ball) and 2 * _ball_radius(original, speed, curvature, t) >= shortest:
+        return None
+    return Repeated(later, shape.seams, shape.centre, shape.overlapping)
+
+
 def evolved(shape: Shape, speed: float, curvature: float, t: float) -> Shape | None:
     """The shape at time ``t``, without walls."""
     if t == 0 or speed == curvature == 0:
         return shape
+    if isinstance(shape, Repeated):
+        return _evolved_copies(shape, speed, curvature, t)
     if not curvature:
         return offset(shape, speed * t)
     if isinstance(shape, Ball):
@@ -67,5 +97,8 @@ def evolved(shape: Shape, speed: float, curvature: float, t: float) -> Shape | N
 
 
 def within_walls(grid: Grid, shape: Shape) -> bool:
+    """Whether a bounded shape is clear of the walls. It may lie across a seam."""
+    if isinstance(shape, Repeated):
+        return all(within_walls(grid, part) for part in _repeated_parts(shape) or [shape.shape])
     bounds = shape.bounds()
-    return bounds is not None and bool((bounds[0] > grid.origin).all() and (bounds[1] < grid.upper).all())
+    return bounds is not None and bool((((bounds[0] > grid.origin) & (bounds[1] < grid.upper)) | grid.periodic).all())

@@ -12,11 +12,12 @@ from lsbench.core.motion import Sample, finite
 from lsbench.kernels.geometry.front import REACH, Front, advanced, curvature_at, find_front
 from lsbench.kernels.tracing.band_flow import BandFlow, added
 from lsbench.kernels.tracing.exact import ExactSolution
-from lsbench.kernels.walls import wall_points, walls_of
+from lsbench.kernels.walls import wall_points, walls_of, wrapped
 from lsbench.scenarios.flows import Rotation, Translation
 from lsbench.scenarios.flows.formula import ScalarFormula
+from lsbench.scenarios.flows.periodic import check_seams, periodic_flow
 from lsbench.scenarios.motions.evolved import evolved, within_walls
-from lsbench.scenarios.motions.speeds import Rays, SampledSpeed, steep_means
+from lsbench.scenarios.motions.speeds import Rays, SampledSpeed, check_speed_seams, steep_means
 
 Speed = Callable[[Array, float], Array]
 """``(m,)`` speeds at ``(m, dim)`` points and a time."""
@@ -30,7 +31,7 @@ DIFFUSION = 0.3
 _MOMENTS = np.array([0.0, 0.3, 0.62, 1.0])
 """Where in an interval the speed is looked at. Uneven, so that a periodic one is not zero at them all."""
 
-_GLANCES = 12
+_PULSE_SAMPLES = 12
 """How often in one step the speed is looked at, for a pulse."""
 
 
@@ -44,11 +45,16 @@ def _read(text: str) -> float | Speed:
     return value
 
 
+def _into_box(grid: Grid, points: Array) -> Array:
+    return np.clip(wrapped(grid, points), grid.origin, grid.upper)
+
+
 class Geometric(Motion):
     """Each node of a band takes the velocity of its closest point on the front, half a step ahead.
 
     A node on a medial axis takes one side's, not their mean. So a front passes it on time, and corners and collisions
     follow the viscosity solution. ``speed`` is a number, a formula or a function; ``flow`` carries the front as well.
+    In a periodic box both must be periodic, and are read in the box alone.
     """
 
     def __init__(
@@ -83,30 +89,31 @@ class Geometric(Motion):
 
     def _speeds_in_box(self, points: Array, t: float) -> Array:
         """Where the front may be next. A function need have no value beyond the walls."""
-        return self._speeds(np.clip(points, self.grid.origin, self.grid.upper), t)
+        return self._speeds(_into_box(self.grid, points), t)
 
-    def _curving(self, front: Front) -> Array | float:
+    def _curvature_speed(self, front: Front) -> Array | float:
         """What curvature adds to the speed."""
         return -self.curvature * curvature_at(self.grid, self._values, front.feet) if self.curvature else 0.0
 
     def _half_a_step_on(self, front: Front, t: float, dt: float) -> tuple[Front, Array]:
         """The front, and its normal speeds."""
-        feet, curving = front.feet, self._curving(front)
+        feet, bending = wrapped(self.grid, front.feet), self._curvature_speed(front)
         own = finite(self._speeds(feet, t), feet, t)
         if not (callable(self.speed) or self.curvature or self.carrier is not None):
             return front, own  # the normals do not turn
         carried = np.zeros_like(feet) if self.carrier is None else self.carrier.velocity(feet, t)
         steep, means = np.empty(0, int), np.empty(0)
         if callable(self.speed):
-            rays = Rays(feet, front.normal, carried + np.reshape(curving, (-1, 1)) * front.normal)
+            rays = Rays(feet, front.normal, carried + np.reshape(bending, (-1, 1)) * front.normal)
             steep, means = steep_means(self._speeds_in_box, rays, own, t, dt, self.grid.cell_size)
         own = own.copy()
         own[steep] = means
-        travel = dt / 2 * (own + curving + np.einsum("mi,mi->m", carried, front.normal))
+        travel = dt / 2 * (own + bending + np.einsum("mi,mi->m", carried, front.normal))
         front = advanced(self.grid, self._values, front, travel)
-        own = finite(self._speeds(front.feet, t + dt / 2), front.feet, t + dt / 2).copy()
+        feet = wrapped(self.grid, front.feet)
+        own = finite(self._speeds(feet, t + dt / 2), feet, t + dt / 2).copy()
         own[steep] = means
-        return front, own + self._curving(front)
+        return front, own + self._curvature_speed(front)
 
     def flow(self, sample: Sample, t: float, dt: float) -> Flow:
         assert self._front is not None
@@ -117,54 +124,73 @@ class Geometric(Motion):
         values[front.nodes] = front.distance
         front, speeds = self._half_a_step_on(front, t, dt)
         own = BandFlow(grid, front.nodes, speeds[:, None] * front.normal)
-        return own if self.carrier is None else added(own, self.carrier)
+        if self.carrier is None:
+            return own
+        total = added(own, periodic_flow(self.carrier, grid.seams, grid.upper, [t + dt / 2]))
+        total.seams = own.seams
+        return total
 
-    def _paces(self, points: Array, t: float) -> Array:
+    def _total_speeds(self, points: Array, t: float) -> Array:
         carried = 0.0 if self.carrier is None else np.linalg.norm(self.carrier.velocity(points, t), axis=1)
         return np.abs(self._speeds(points, t)) + carried
 
-    def _typical_pace(self, grid: Grid, times: Array) -> float:
+    def _typical_speed(self, grid: Grid, times: Array) -> float:
         """Before the front is known. It need not be the greatest, since a step that is too long is divided."""
         probes = Grid.covering(grid.origin, grid.upper, 16).nodes
-        paces = np.concatenate([self._paces(probes, time) for time in times])
-        return float(np.quantile(paces[np.isfinite(paces)], 0.9)) if np.isfinite(paces).any() else 0.0
+        speeds = np.concatenate([self._total_speeds(probes, time) for time in times])
+        return float(np.quantile(speeds[np.isfinite(speeds)], 0.9)) if np.isfinite(speeds).any() else 0.0
 
-    def _longest_step(self, grid: Grid, pace: float) -> float:
+    def _longest_step(self, grid: Grid, fastest: float) -> float:
         h = grid.cell_size
-        rate = pace / (COURANT * h) + self.curvature * (grid.dim - 1) / (DIFFUSION * h**2)
+        rate = fastest / (COURANT * h) + self.curvature * (grid.dim - 1) / (DIFFUSION * h**2)
         return float(1 / rate) if rate else math.inf
+
+    def _check_seams(self, grid: Grid, times: list[float]) -> None:
+        if callable(self.speed) and not isinstance(self.speed, SampledSpeed):
+            check_speed_seams(self._speeds, grid, times)
+        if self.carrier is not None:
+            check_seams(self.carrier, grid.seams, grid.upper, times, "the motion's flow")
 
     def stable_dt(self, grid: Grid, t: float, end: float) -> float:
         times, h = t + (end - t) * _MOMENTS, grid.cell_size
+        if grid.is_periodic:
+            self._check_seams(grid, times.tolist() if self._front is None else [float(times[1])])
         if self._front is None:
-            return self._longest_step(grid, self._typical_pace(grid, times))
+            return self._longest_step(grid, self._typical_speed(grid, times))
         if not callable(self.speed) and self.carrier is None:
             return self._longest_step(grid, abs(self.speed))
         near = np.abs(self._front.distance) < h
-        feet, normals = self._front.feet[near], self._front.normal[near]
-        pace = max(finite(self._paces(feet, time), feet, time).max(initial=0.0) for time in times)
+        feet, normals = wrapped(grid, self._front.feet[near]), self._front.normal[near]
+        fastest = max(finite(self._total_speeds(feet, time), feet, time).max(initial=0.0) for time in times)
         if callable(self.speed):
-            pace = max(pace, self._pace_nearby(grid, feet, normals, t, min(self._longest_step(grid, pace), end - t)))
-        return self._longest_step(grid, pace)
+            fastest = max(
+                fastest, self._fastest_nearby(grid, feet, normals, t, min(self._longest_step(grid, fastest), end - t))
+            )
+        return self._longest_step(grid, fastest)
 
-    def _pace_nearby(self, grid: Grid, feet: Array, normals: Array, t: float, dt: float) -> float:
+    def _fastest_nearby(self, grid: Grid, feet: Array, normals: Array, t: float, dt: float) -> float:
         """The speed may be far higher a little way on, or for part of the step. The feet are up to a step behind."""
         reach = np.arange(-2, 3)[:, None, None] * COURANT * grid.cell_size * normals
-        places = np.clip((feet + reach).reshape(-1, grid.dim), grid.origin, grid.upper)
-        paces = [self._paces(places, t), self._paces(places, t + dt)]
+        places = _into_box(grid, (feet + reach).reshape(-1, grid.dim))
+        speeds = [self._total_speeds(places, t), self._total_speeds(places, t + dt)]
         if not isinstance(self.speed, SampledSpeed):
-            paces += [self._paces(feet[:: len(feet) // 32 + 1], t + dt * k / _GLANCES) for k in range(1, _GLANCES)]
-        return max(float(part.max(where=np.isfinite(part), initial=0.0)) for part in paces)
+            speeds += [
+                self._total_speeds(feet[:: len(feet) // 32 + 1], t + dt * k / _PULSE_SAMPLES)
+                for k in range(1, _PULSE_SAMPLES)
+            ]
+        return max(float(part.max(where=np.isfinite(part), initial=0.0)) for part in speeds)
 
     def duration(self, grid: Grid) -> float:
         """Long enough to change a shape of a third of the box, and short enough to leave some of it."""
         side = min(grid.shape) * grid.cell_size
-        rate = self._typical_pace(grid, _MOMENTS) / (0.1 * side) + self.curvature * (grid.dim - 1) / (0.007 * side**2)
+        rate = self._typical_speed(grid, _MOMENTS) / (0.1 * side) + self.curvature * (grid.dim - 1) / (0.007 * side**2)
         return 1 / rate if rate else math.inf
 
     def _free_solution(self, grid: Grid, shape: Shape, t: float) -> Field | None:
         """Without walls. Geometry does not see a rigid flow, so that can be applied afterwards."""
         if callable(self.speed) or not isinstance(self.carrier, Rotation | Translation | None):
+            return None
+        if isinstance(self.carrier, Rotation) and any(grid.periodic[:2]):
             return None
         later = evolved(shape, self.speed, self.curvature, t)
         return None if later is None else ExactSolution(grid, later, self.carrier, t)
@@ -173,9 +199,9 @@ class Geometric(Motion):
         """A front may grow out of the box. But curvature bends it to a wall, and what a flow takes out is lost."""
         if not within_walls(grid, shape) or (found := self._free_solution(grid, shape, t)) is None:
             return None
-        if self.curvature or self.carrier is not None:
+        if walls_of(grid) and (self.curvature or self.carrier is not None):
             coarse = Grid.covering(grid.origin, grid.upper, 48)
-            walls = np.concatenate([wall_points(coarse, *wall) for wall in walls_of(coarse)])
+            walls = np.concatenate([wall_points(coarse, *wall) for wall in walls_of(grid)])
             earlier = (self._free_solution(grid, shape, time) for time in np.linspace(0, t, 33))
             if any(field is None or field.sample(walls).min() < 0 for field in earlier):
                 return None

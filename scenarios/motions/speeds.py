@@ -1,13 +1,16 @@
 """Normal speeds that may jump, as between the layers of a material."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
 
-from lsbench.core import Array, Grid
+from lsbench.core import Array, Grid, InputError
+from lsbench.kernels.fields.continuity import check_periodic
+from lsbench.kernels.fields.indexing import values_at
 from lsbench.kernels.fields.interpolation import lagrange
-from lsbench.kernels.walls import dilate
+from lsbench.kernels.walls import across_seams, dilate, with_ghosts, wrapped
 from lsbench.scenarios.shapes.sampled import SampledShape
 
 _RESOLVED = 0.5
@@ -19,7 +22,7 @@ _SLIGHT = 0.02
 _ABRUPT = 0.9
 """Where one face has this share of the speed's whole change nearby, two materials meet at it."""
 
-_BENT = 0.012
+_NONLINEAR = 0.012
 """The midpoint rule serves while the speed's second difference over a step is under this share of the speed. An error
 in a slow layer counts many times over in a fast one, so it is not judged by the distance that it makes."""
 
@@ -28,13 +31,41 @@ _AT_REST = 1e-6
 
 _PARTS = 32
 
+_PROBES = 128
+
+_LARGEST_JUMP = 1e-3
+"""At a seam, as a share of the greatest speed. It lets a formula have a rounded pi."""
+
+
+@lru_cache(maxsize=8)
+def _seam_probes(grid: Grid) -> Array:
+    """``(1 + 2 * periodic axes, m, dim)``: points in the box, and their twins at both ends of each such axis."""
+    inner = np.random.default_rng(0).uniform(grid.origin, grid.upper, (_PROBES, grid.dim))
+    ends = [(axis, corner[axis]) for axis in np.flatnonzero(grid.periodic) for corner in (grid.origin, grid.upper)]
+    return np.array([inner, *(np.where(np.arange(grid.dim) == axis, place, inner) for axis, place in ends)])
+
+
+def check_speed_seams(speed: Callable[[Array, float], Array], grid: Grid, times: Iterable[float]) -> None:
+    """Refuse a speed that differs between the two ends of a periodic axis. It need not have a value everywhere."""
+    points = _seam_probes(grid)
+    speeds = np.array([speed(points.reshape(-1, grid.dim).copy(), t).reshape(points.shape[:2]) for t in times])
+    speeds[~np.isfinite(speeds)] = np.nan
+    greatest = np.fmax.reduce(np.abs(speeds), axis=None, initial=0.0)
+    jumps = np.fmax.reduce(np.abs(speeds[:, 1::2] - speeds[:, 2::2]), axis=(0, 2), initial=0.0)
+    for axis, jump in zip(np.flatnonzero(grid.periodic), jumps, strict=True):
+        if jump > _LARGEST_JUMP * greatest:
+            raise InputError(
+                f"speed is not periodic along {'xyz'[axis]}: it jumps by up to {jump:.3g} from one end of the box to "
+                f"the other, where its greatest size is {greatest:.3g}; close that axis, or change the speed"
+            )
+
 
 def _largest_difference(values: Array, order: int) -> Array:
     """The largest along any axis, in the 6-point stencils around each node."""
     found = np.zeros(values.shape)
     for a in (a for a, length in enumerate(values.shape) if length > order):
         widths = [(order // 2, order - order // 2) if b == a else (0, 0) for b in range(values.ndim)]
-        np.maximum(found, np.pad(np.abs(np.diff(values, order, axis=a)), widths, "edge"), out=found)
+        np.maximum(found, with_ghosts(np.abs(np.diff(values, order, axis=a)), widths, "clamp"), out=found)
     return dilate(found, 2)
 
 
@@ -46,26 +77,30 @@ class SampledSpeed:
     """
 
     def __init__(self, grid: Grid, values: Array) -> None:
+        check_periodic(values, grid.periodic, "speed")
         self.grid, self._values, self._smooth = grid, values, SampledShape(grid, values)
-        sizes, first, fourth = np.abs(values), _largest_difference(values, 1), _largest_difference(values, 4)
-        matters = fourth > _SLIGHT * -dilate(-sizes) + 1e-12 * sizes.max()
+        sizes, largest = np.abs(values), partial(dilate, periodic=grid.periodic)
+        first, fourth = (across_seams(partial(_largest_difference, order=k), values, 4, grid.periodic) for k in (1, 4))
+        matters = fourth > _SLIGHT * -largest(-sizes) + 1e-12 * sizes.max()
         self._is_rough = matters & (fourth > _RESOLVED * first)
         if self._is_rough.any():
-            stops = dilate(values >= 0, 3) & dilate(values <= 0, 3)
-            self._is_jump = stops | (first >= _ABRUPT * (dilate(values, 3) + dilate(-values, 3)))
+            stops = largest(values >= 0, 3) & largest(values <= 0, 3)
+            self._is_jump = stops | (first >= _ABRUPT * (largest(values, 3) + largest(-values, 3)))
             self._slowness = np.divide(1.0, values, out=np.zeros(grid.shape), where=values != 0)
 
     def _from_slowness(self, points: Array) -> Array:
         grid = self.grid
         below = np.floor((points - grid.origin) / grid.cell_size - 0.5).astype(int)
-        corners = np.clip(below + np.array(list(np.ndindex((2,) * grid.dim)))[:, None], 0, np.subtract(grid.shape, 1))
-        nearest = self._slowness[tuple(np.moveaxis(corners, -1, 0))]
+        corners = below + np.array(list(np.ndindex((2,) * grid.dim)))[:, None]
+        nearest = values_at(self._slowness, corners, grid.periodic)
         slowness = lagrange(grid, self._slowness.reshape(1, -1), points, 6)[0]
         return 1 / np.clip(slowness, nearest.min(axis=0), nearest.max(axis=0))
 
     def __call__(self, points: Array, t: float) -> Array:
         grid, speeds = self.grid, self._smooth.phi(points)
-        cells = np.clip((points - grid.origin) / grid.cell_size, 0, np.subtract(grid.shape, 1)).astype(int)
+        cells = np.clip((wrapped(grid, points) - grid.origin) / grid.cell_size, 0, np.subtract(grid.shape, 1)).astype(
+            int
+        )
         if len(rough := np.flatnonzero(self._is_rough[tuple(cells.T)])):
             speeds[rough] = self._values[tuple(cells[rough].T)]
             graded = rough[~self._is_jump[tuple(cells[rough].T)]]
@@ -90,7 +125,7 @@ def steep_means(
     """The rays whose speed, from ``first``, changes too abruptly for the midpoint rule; and their mean speeds."""
     middle = speed(rays.at(first * dt / 2, dt / 2), t + dt / 2)
     last = speed(rays.at(middle * dt, dt), t + dt)
-    steep = np.flatnonzero(np.abs(first - 2 * middle + last) > _BENT * np.abs(middle) + _AT_REST * h / dt)
+    steep = np.flatnonzero(np.abs(first - 2 * middle + last) > _NONLINEAR * np.abs(middle) + _AT_REST * h / dt)
     rays, travel, part = Rays(*(each[steep] for each in rays)), np.zeros(len(steep)), dt / _PARTS
     now = first[steep]
     for k in range(_PARTS if len(steep) else 0):

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from lsbench.core.errors import InputError, InputWarning
 from lsbench.core.grid import Array
 from lsbench.kernels.fields import narrow_band
+from lsbench.kernels.fields.periodic_interface import check_interface_joins
 from lsbench.kernels.walls import Axes, seam_widths, with_ghosts
 
 Inside = Literal["negative", "positive", "dark", "light"]
@@ -130,6 +131,8 @@ def read_level_set(
         raise InputError(f"inside is one of {', '.join(get_args(Inside))}, not {inside!r}")
     if level is not None and not (isinstance(level, numbers.Real) and math.isfinite(level)):
         raise InputError(f"level must be a finite number, not {level!r}")
+    if len(periodic) not in (0, values.ndim):
+        raise InputError(f"{what} has shape {values.shape}, and the grid {len(periodic)} axes")
 
     kind, usual = _recognise(values, periodic) if np.isfinite(values).all() else ("level set", 0.0)
     contour = usual if level is None else float(level)
@@ -143,6 +146,8 @@ def read_level_set(
     phi, detail = values - contour, ""
     if kind == "level set" and (far := narrow_band.beyond_band(phi)) is not None:
         placeholders = " or ".join(f"{value:g}" for value in np.unique(values[far]))
+        if any(periodic):  # before the continuation hides a jump
+            check_interface_joins(narrow_band.clipped(phi, far), periodic, what)
         phi = narrow_band.continued(phi, far, periodic)
         kind, detail = "narrow band", f" with {placeholders} beyond it"
     elif kind == "level set" and phi.min() < 0 < phi.max() and np.isin(phi, (phi.min(), phi.max())).all():

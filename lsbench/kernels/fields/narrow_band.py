@@ -71,6 +71,11 @@ def _half_width(values: Array, far: Array) -> float:
     return max(clip, edge) if clip <= _CLIPPED * sizes[~far].max() else edge
 
 
+def clipped(values: Array, far: Array) -> Array:
+    """The band, with the value at its edge beyond it."""
+    return np.where(far, _sides(values, far) * _half_width(values, far), values)
+
+
 def continued(values: Array, far: Array, periodic: Axes = ()) -> Array:
     """The band, continued along straight lines as far as an interpolant reads, and level from there on.
 
@@ -81,7 +86,7 @@ def continued(values: Array, far: Array, periodic: Axes = ()) -> Array:
     if not any(periodic):
         return _extrapolated(values, far, signs, least)
     widths = seam_widths(periodic, 2 * (_REACH + values.ndim))
-    values, far, signs = (with_ghosts(part, widths, "clamp", periodic) for part in (values, far, signs))
+    values, far, signs = (with_ghosts(part.copy(), widths, "clamp", periodic) for part in (values, far, signs))
     return np.ascontiguousarray(without_ghosts(_extrapolated(values, far, signs, least), widths))
 
 
@@ -91,8 +96,8 @@ def _extrapolated(values: Array, far: Array, signs: Array, least: float) -> Arra
     phi, sides, reached = wide.ravel(), with_ghosts(signs, 2, "zeros").ravel(), ~far
     # A clipped value beside a sign change is no placeholder: the interface was found with it.
     beside = dilate(signs < 0) & dilate(signs > 0)
-    clipped = far & beside & (signs * values > 0) & (np.abs(values) <= _CLIPPED * np.abs(values[~far]).max())
-    phi[with_ghosts(clipped, 2, "zeros").ravel()] = values[clipped]
+    is_real = far & beside & (signs * values > 0) & (np.abs(values) <= _CLIPPED * np.abs(values[~far]).max())
+    phi[with_ghosts(is_real, 2, "zeros").ravel()] = values[is_real]
     for _ in range(_REACH + values.ndim):
         reached = dilate(reached)
         layer = np.flatnonzero(with_ghosts(reached, 2, "zeros").ravel() & np.isnan(phi))

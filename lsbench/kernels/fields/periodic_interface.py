@@ -38,8 +38,8 @@ def _seam_steps(layers: Array) -> tuple[Array, Array, Array]:
 def _jumps_at_interface(layers: Array) -> Array:
     """The grid lines beside the interface whose step across the seam is out of scale with their steps inside."""
     seam, along, sideways = _seam_steps(layers)
-    ends = layers[[0, -1]] < 0
-    is_beside = dilate(ends.any(axis=0)) & dilate(~ends.all(axis=0))
+    first, last = layers[0] < 0, layers[-1] < 0
+    is_beside = dilate(first | last) & dilate(~(first & last))
     return is_beside & (seam > _STEEPER * along + _MISMATCH * sideways)
 
 

@@ -41,7 +41,7 @@ def _crossings(phi: Array, axis: int, periodic: Axes) -> tuple[Array, Array]:
     root, is_inside = before.astype(float), phi[tuple(lower.T)] < 0
     for halving in range(1, 30):
         root += 0.5**halving * ((np.polyval(cubics, root + 0.5**halving) < 0) == is_inside)
-    slopes = across_seams(lambda wide: np.stack(np.gradient(wide), axis=-1), phi, 1, periodic)
+    slopes = across_seams(lambda wide: np.stack(list(np.gradient(wide)), axis=-1), phi, 1, periodic)
     gradient = values_at(slopes, lower, periodic) + values_at(slopes, lower + step, periodic)
     return lower + 0.5 + (root - before)[:, None] * step, unit_vectors(gradient)
 

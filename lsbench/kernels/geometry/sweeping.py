@@ -61,15 +61,20 @@ def _hand_on(box: _Box, offsets: Array, start: int, axis: int, way: int, k: int)
 
 
 @kernel
+def _cross_last_seam(box: _Box, offsets: Array, row: int) -> None:
+    for way in (1, -1):
+        for k in range(box.shape[-1]):
+            if _hand_on(box, offsets, row, signed(len(box.shape) - 1), way, k) < 0:
+                break
+
+
+@inline
 def _sweep_row(box: _Box, offsets: Array, row: int) -> None:
     axis, length = len(box.shape) - 1, box.shape[-1]
     _inherit(box, offsets, row + 1, length - 1, 1, axis, 1, 1)
     _inherit(box, offsets, row + length - 2, length - 1, -1, axis, -1, -1)
     if box.periodic[axis]:
-        for way in (1, -1):
-            for k in range(length):
-                if _hand_on(box, offsets, row, axis, way, k) < 0:
-                    break
+        _cross_last_seam(box, offsets, row)
 
 
 @kernel
@@ -105,25 +110,27 @@ def _sweep(lo: int, hi: int, box: _Box, copies: Array) -> None:
 
 
 @kernel
-def _keep_nearer(offsets: Array, others: Array) -> None:
-    for node in range(len(offsets)):
-        own = offered = 0.0
-        for a in range(offsets.shape[1]):
-            own += offsets[node, a] ** 2
-            offered += others[node, a] ** 2
-        if offered <= own:
-            for a in range(offsets.shape[1]):
-                offsets[node, a] = others[node, a]
+def _keep_nearer(copies: Array, squares: Array) -> None:
+    """Leave each node's shorter offset in copy 0, and its squared length in row 0."""
+    for node in range(copies.shape[1]):
+        if squares[1, node] <= squares[0, node]:
+            squares[0, node] = squares[1, node]
+            for a in range(copies.shape[2]):
+                copies[0, node, a] = copies[1, node, a]
 
 
 @kernel
-def _cross_first_seam(box: _Box, offsets: Array) -> None:
+def _cross_first_seam(box: _Box, offsets: Array, squares: Array) -> None:
     for way in (1, -1):
         for i in range(box.shape[0] // 2 + 1):
             layer = _hand_on(box, offsets, signed(0), signed(0), way, i)
             if layer < 0:
                 break
             _sweep_layer(box, offsets, layer)
+            for node in range(layer, layer + box.strides[0]):
+                squares[node] = 0.0
+                for a in range(len(box.shape)):
+                    squares[node] += offsets[node, a] ** 2
 
 
 def _emptiest(index: Array, length: int) -> int:
@@ -138,8 +145,8 @@ def _emptiest(index: Array, length: int) -> int:
 
 def _swept(
     shape: tuple[int, ...], nodes: Array, from_feet: Array, aspect: Array | None, periodic: Axes
-) -> tuple[Array, list[int]]:
-    """The offsets on the box rolled back by some cells along each axis, and those cells.
+) -> tuple[Array, Array, list[int]]:
+    """The offsets and their squared lengths, on the box rolled back by some cells along each axis; and those cells.
 
     Sweeps begin far from the interface. Then few feet cross the seam, and the result does not depend on where it is.
     """
@@ -153,10 +160,11 @@ def _swept(
     copies = np.full((2, math.prod(shape), dim), _FAR)
     copies[:, nodes] = from_feet
     _sweep(2, box, copies)
-    _keep_nearer(copies[0], copies[1])
+    squares = np.einsum("cia,cia->ci", copies, copies)
+    _keep_nearer(copies, squares)
     if box.periodic[0]:
-        _cross_first_seam(box, copies[0])
-    return copies[0], starts
+        _cross_first_seam(box, copies[0], squares[0])
+    return copies[0], squares[0], starts
 
 
 def _rolled(values: Array, shape: tuple[int, ...], cells: list[int]) -> Array:
@@ -167,7 +175,7 @@ def _rolled(values: Array, shape: tuple[int, ...], cells: list[int]) -> Array:
 
 def sweep_offsets(shape: tuple[int, ...], nodes: Array, from_feet: Array, periodic: Axes = ()) -> Array:
     """As `sweep_distances`, but every node minus its foot."""
-    offsets, starts = _swept(shape, nodes, from_feet, None, periodic)
+    offsets, _, starts = _swept(shape, nodes, from_feet, None, periodic)
     return _rolled(offsets, shape, starts)
 
 
@@ -178,5 +186,5 @@ def sweep_distances(
 
     Oblong cells have the sides ``aspect``. Along ``periodic`` axes a foot's nearest image counts.
     """
-    offsets, starts = _swept(shape, nodes, from_feet, aspect, periodic)
-    return _rolled(np.sqrt(np.einsum("ia,ia->i", offsets, offsets)), shape, starts)
+    _, squares, starts = _swept(shape, nodes, from_feet, aspect, periodic)
+    return _rolled(np.sqrt(squares), shape, starts)
