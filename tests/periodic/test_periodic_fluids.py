@@ -208,6 +208,7 @@ def run(scenario, periodic, centre=None, **keys):
     return lsbench.run(method="garmls", scenario=scenario, **{"scenario.periodic": periodic} | keys)
 
 
+@pytest.mark.long
 def test_a_static_drop_across_a_corner_is_judged_as_in_mid_box():
     keys = {"resolution": 32, "steps": 40, "measure.history": 1}
     mid, corner = (run("static_drop", True, [x, x], **keys).record.checkpoints[-1] for x in (0.51, 0.01))

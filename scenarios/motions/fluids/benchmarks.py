@@ -11,6 +11,7 @@ from scipy.special import erfc, erfcx
 
 from lsbench.core import Array, Grid, Shape
 from lsbench.core.fluid_motion import Benchmark, History
+from lsbench.scenarios.motions.evolved import within_walls
 from lsbench.scenarios.motions.fluids.properties import Fluids
 from lsbench.scenarios.shapes import Ball
 from lsbench.scenarios.shapes.periodic import Repeated
@@ -160,8 +161,7 @@ class CapillaryWave(Benchmark):
 
 def _is_clear(grid: Grid, ball: Ball) -> bool:
     """Whether it touches neither a wall nor its own image."""
-    to_walls = np.minimum(np.subtract(ball.center, grid.origin), np.subtract(grid.upper, ball.center))
-    return bool(ball.radius < np.where(grid.periodic, np.divide(grid.seams.periods, 2), to_walls).min())
+    return within_walls(grid, ball) and all(2 * ball.radius < period for period in grid.seams.periods if period)
 
 
 def is_at_rest(fluids: Fluids, grid: Grid, shape: Shape) -> bool:
