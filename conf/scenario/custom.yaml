@@ -4,7 +4,7 @@ shape: null        # a file, or a primitive such as {kind: ball, ...}; null is a
 flow: null         # a built-in's name, formulas, or files; null is a rotation, or none under a motion
 speed: null        # outward along the normal: a number, or a formula in x, y, z and t
 curvature: null    # b in V = speed - b * kappa
-fluids: null       # a flow of two fluids: {densities: [outside, inside], viscosities: [...], sigma, gravity, walls}
+fluids: null       # a flow of two fluids: {densities: [outside, inside], viscosities: [...], sigma, gravity, walls, ...}
 motion: null       # a Motion of your own, as {_target_: module.Class, ...}
 box: null          # [lower corner, upper corner]; null is a sampled flow's extent, or the unit box
 # periodic: false  # true, or one for each axis; a null flow is then a diagonal translation, and a file holds one period

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from lsbench.core import Shape
-from lsbench.core.fluid_motion import Benchmark, FluidMotion, History
+from lsbench.core.fluid_motion import FluidMotion
 from lsbench.engine.schedule import Schedule
 from lsbench.kernels.geometry.surface import Surface
 from lsbench.metrics.body import Body, body
@@ -14,13 +14,6 @@ from lsbench.metrics.region import Region
 
 INTERVALS = {2: 100, 3: 30}
 """Enough to find the peaks of the rise velocity and the circularity."""
-
-
-class _NoReference(Benchmark):
-    """It judges nothing. Like any benchmark, it has the run observed at all of the log's times."""
-
-    def judge(self, history: History) -> dict[str, Any]:
-        return {}
 
 
 class _Unwrapping:
@@ -48,8 +41,8 @@ class FluidLog:
         self._rows: list[dict[str, Any]] = []
         periods = motion.grid.seams.periods
         self._unwrappings = {a: _Unwrapping(period) for a, period in enumerate(periods) if period * motion.upward()[a]}
-        if self._unwrappings and not self.benchmark:
-            self.benchmark = _NoReference()
+        self.needs_every_time = bool(self.benchmark or self._unwrappings)
+        """Whether it must see all of its `steps`, and not only those of the history."""
 
     def _unwrapped_body(self, region: Region, surface: Surface, t: float) -> Body:
         """Its height goes on across the seams, and so may leave the box."""

@@ -148,7 +148,7 @@ class _Run:
     def measure(self, step: int) -> None:
         schedule, record, method = self.setup.schedule, self.outcome.record, self.setup.method
         if self.log and step not in self.measured_steps:
-            if self.log.benchmark:
+            if self.log.needs_every_time:
                 self.log.observe(step, self.meter.region(method))
             return
         region = self.outcome.measure(self.meter, method, step, schedule.time(step), step in schedule.checkpoints)
