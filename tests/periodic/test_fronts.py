@@ -8,6 +8,8 @@ import skfmm
 
 import lsbench
 from lsbench import Grid, InputError, Tracker
+from lsbench.engine.array_start import shape_from
+from lsbench.kernels.fields.level_sets import read_level_set
 from lsbench.kernels.geometry.sweeping import sweep_distances
 from lsbench.methods.redistance.fast_marching import fast_march
 from lsbench.methods.redistance.grid_schemes import HFMM, GridRedistancer, HNewton
@@ -59,6 +61,10 @@ def periodic(centre, radius=0.2):
 
 def rolled(values, cells=16):
     return np.roll(values, cells, range(values.ndim))
+
+
+def started(grid, values):
+    return grid.sample(shape_from(grid, read_level_set(values, periodic=grid.periodic)).phi)
 
 
 FORMS = {
@@ -160,7 +166,7 @@ class TestStartingArrays:
     @pytest.mark.parametrize("form", FORMS)
     def test_a_drop_across_a_corner_starts_as_in_mid_box(self, form):
         values = FORMS[form](SQUARE, periodic(MIDDLE))
-        middle, corner = (Tracker(SQUARE, array, method="cubic").phi for array in (values, rolled(values)))
+        middle, corner = (started(SQUARE, array) for array in (values, rolled(values)))
         near = np.abs(drop(SQUARE, CORNER)) < 2 * SQUARE.cell_size
         np.testing.assert_allclose(corner[near], rolled(middle)[near], atol=1e-6)
 
@@ -176,7 +182,7 @@ class TestStartingArrays:
         ids=["stripe with an edge on the seam", "slanted stripes", "block in the corner", "drop that touches the seam"],
     )
     def test_periodic_shapes_pass(self, form, function):
-        phi, exact = Tracker(SQUARE, FORMS[form](SQUARE, function), method="cubic").phi, SQUARE.sample(function)
+        phi, exact = started(SQUARE, FORMS[form](SQUARE, function)), SQUARE.sample(function)
         assert (phi * exact)[np.abs(exact) > 0.3 * SQUARE.cell_size].min() > 0
 
     @pytest.mark.parametrize("form", FORMS)
@@ -186,7 +192,7 @@ class TestStartingArrays:
     def test_an_interface_that_does_not_meet_itself_is_refused(self, form, function):
         grid, values = Grid((0, 0), 1 / 32, (32, 32), (True, False)), FORMS[form](SQUARE, function)
         with pytest.raises(InputError, match=r"not periodic along x: its interface .* jumps by up to \d"):
-            Tracker(grid, values)
+            started(grid, values)
         with pytest.raises(InputError, match="not periodic along y"):
             lsbench.redistance(values.T, periodic=(False, True))
 
@@ -238,7 +244,13 @@ LAYERS = np.tile(np.repeat([0.3, 1.0], 8), 2)[:, None] * np.ones(32)
 class TestGeometricMotion:
     @pytest.mark.parametrize(
         ("speed", "curvature"),
-        [(1.0, 0.0), (0.0, 0.05), (wavy, 0.02), ("1 + 0.3*sin(4*pi*y)", 0.0), (LAYERS, 0.0)],
+        [
+            (1.0, 0.0),
+            (0.0, 0.05),
+            (wavy, 0.02),
+            pytest.param("1 + 0.3*sin(4*pi*y)", 0.0, marks=pytest.mark.long),
+            pytest.param(LAYERS, 0.0, marks=pytest.mark.long),
+        ],
         ids=["number", "curvature", "function", "formula", "array"],
     )
     def test_a_drop_across_a_corner_moves_as_in_mid_box(self, speed, curvature):
