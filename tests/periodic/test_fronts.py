@@ -260,6 +260,13 @@ class TestGeometricMotion:
         assert abs(trackers[0].volume() / (np.pi * 0.17**2) - 1) > 0.2
         np.testing.assert_allclose(trackers[1].phi, rolled(trackers[0].phi), atol=1e-8)
 
+    def test_rounding_of_the_coordinates_does_not_tell_images_apart(self):
+        grid = Grid((0, 0), 1 / 24, (24, 24), True)
+        trackers = [Tracker(grid, Ball(c, 0.2), method="cubic", redistance="auto") for c in (MIDDLE, CORNER)]
+        for tracker in trackers:
+            tracker.step_normal(1.0, 0.06)
+        np.testing.assert_allclose(trackers[1].phi, rolled(trackers[0].phi, 12), atol=1e-11)
+
     def test_a_speed_array_is_read_across_the_seams(self):
         values = np.exp(3 * np.sin(TAU * 4 * SQUARE.nodes[:, 0])).reshape(SQUARE.shape) * LAYERS.T
         points = np.random.default_rng(0).uniform(-2, 3, (2000, 2))

@@ -30,6 +30,10 @@ _CORRECTION = 0.01
 _SEED_ERROR = 0.3
 """In cells: how far a linearly interpolated crossing can be from the interpolant's."""
 
+_OFF_LINE = 1e-11
+"""In cells. A crossing lies on a grid line, where the interpolant's gradient jumps. Moved off it, every image of a
+front starts its projection on the same side, whatever the rounding."""
+
 
 class Front(NamedTuple):
     """Nodes (flat indices) at ``points``, each with its signed distance and the outward normal at its foot."""
@@ -117,7 +121,7 @@ def find_front(grid: Grid, phi: Array, candidates: Array | None = None, reach: f
     seeds = seeds[: _crossings(grid.frame, grid.periodic, phi, candidates, seeds)]
     if grid.is_periodic:
         in_indices = Grid((-0.5,) * grid.dim, 1.0, grid.shape, grid.periodic)
-        seeds = np.ascontiguousarray(with_images(in_indices, seeds, reach)[0])
+        seeds = np.ascontiguousarray(with_images(in_indices, seeds + _OFF_LINE, reach)[0])
     owner = np.zeros(grid.size, np.int32)
     _stamp(grid.shape[0], grid.frame, seeds, reach, np.zeros(grid.size), owner)
     nodes = np.flatnonzero(owner > 0)
