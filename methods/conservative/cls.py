@@ -35,16 +35,6 @@ _TAIL = expit(-_REACH)
 """psi at that distance outside."""
 
 
-class _Fields(NamedTuple):
-    """Of a Runge-Kutta stage: psi at the start of the step, before the stage and after it."""
-
-    start: Array
-    psi: Array
-    out: Array
-    courant: Array
-    """``(dim, size)``: the signed Courant number u dt / h of each cell's lower faces."""
-
-
 class _Band(NamedTuple):
     """The faces through which the profile is reinitialised."""
 
@@ -68,10 +58,23 @@ def _flux(psi: Array, i: int, step: int, courant: float) -> float:
 
 
 @threaded(grain=32768)
-def _stage(lo: int, hi: int, steps: Steps, first: int, fields: _Fields, stage: Stage, is_compressible: bool) -> None:
-    """One Runge-Kutta stage of psi_t = -div(u psi). In a compressible flow, psi div u is added to that."""
+def _stage(
+    lo: int,
+    hi: int,
+    steps: Steps,
+    first: int,
+    stage: Stage,
+    courant: Array,
+    is_compressible: bool,
+    start: Array,
+    psi: Array,
+    out: Array,
+) -> None:
+    """One Runge-Kutta stage of psi_t = -div(u psi). In a compressible flow, psi div u is added to that.
+
+    ``courant`` is ``(dim, size)``: the signed Courant number u dt / h of each cell's lower faces.
+    """
     prefer_wide_vectors()
-    start, psi, out, courant = fields
     dilation_weight = 1.0 if is_compressible else 0.0
     for i in range(unsigned(first + lo), unsigned(first + hi)):
         out[i] = psi[i] + stage.start_weight * (start[i] - psi[i])
@@ -185,7 +188,12 @@ class CLS(Method):
         return self._layout.cells(self._psi)
 
     def _read_phi(self) -> None:
-        self.phi = logit(np.clip(self.psi, _TAIL, 1 - _TAIL)) * (-self.epsilon * self.grid.cell_size)
+        """Most cells are in the tails, where phi is flat and needs no logarithm."""
+        psi, scale = np.ascontiguousarray(self.psi), -self.epsilon * self.grid.cell_size
+        is_empty, is_full = psi <= _TAIL, psi >= 1 - _TAIL
+        self.phi = np.where(is_full, logit(1 - _TAIL) * scale, logit(_TAIL) * scale)
+        in_profile = ~(is_empty | is_full)
+        self.phi[in_profile] = logit(psi[in_profile]) * scale
 
     def _filled_ghosts(self, values: Array) -> Array:
         values[self._ghosts] = values[self._ghost_owners]
@@ -205,9 +213,9 @@ class CLS(Method):
         return speeds
 
     def _take_stage(self, courant: Array, is_compressible: bool, stage: Stage, start: Array, psi: Array) -> Array:
-        layout, fields = self._layout, _Fields(start, psi, np.empty_like(psi), courant)
-        _stage(layout.count, layout.steps, layout.first, fields, stage, is_compressible)
-        return self._filled_ghosts(fields.out)
+        layout, out = self._layout, np.empty_like(psi)
+        _stage(layout.count, layout.steps, layout.first, stage, courant, is_compressible, start, psi, out)
+        return self._filled_ghosts(out)
 
     def _advect(self, flow: Flow, t: float, remaining: float, is_compressible: bool) -> None:
         """Each substep has one velocity, that of its middle. One that turns out too long is tried again, shorter."""

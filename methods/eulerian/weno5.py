@@ -2,8 +2,8 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import lru_cache, partial
-from typing import Annotated, NamedTuple
+from functools import lru_cache
+from typing import Annotated
 
 import numpy as np
 from annotated_types import Interval
@@ -25,19 +25,11 @@ _GHOSTS = 3
 """How far the stencil reaches to either side of a node."""
 
 
-class _Fields(NamedTuple):
-    """Of a Runge-Kutta stage: phi at the start of the step, before the stage and after it, and the velocity."""
-
-    start: Array
-    phi: Array
-    out: Array
-    u: Array
-
-
 @lru_cache(maxsize=32)
-def _stencil_nodes(shape: tuple[int, ...], periodic: tuple[bool, ...]) -> tuple[Array, ...]:
-    """For each axis with its ghost cells, the index of the node whose value each place has."""
-    return tuple(with_ghosts(np.arange(n), _GHOSTS, "clamp", [flag]) for n, flag in zip(shape, periodic, strict=True))
+def _stencil_nodes(shape: tuple[int, ...], periodic: tuple[bool, ...]) -> Array:
+    """A row for each axis with its ghost cells: the index of the node whose value each place has."""
+    widths = [[(_GHOSTS, _GHOSTS + max(shape) - n)] for n in shape]
+    return np.stack([with_ghosts(np.arange(n), widths[a], "clamp", [periodic[a]]) for a, n in enumerate(shape)])
 
 
 @inline
@@ -56,14 +48,24 @@ def _add_transport(rate: Array, u: Array, f: tuple[Array, ...]) -> None:
 def _shifted_row(frame: Frame, nodes: Array, first: int, axis: int, k: int) -> int:
     """The start of the row that is number ``k`` in the stencil along an axis, of the row that starts at ``first``."""
     index = first // frame.strides[axis] % frame.shape[axis]
-    return int(first + (nodes[index + k] - index) * frame.strides[axis])
+    return int(first + (nodes[axis, index + k] - index) * frame.strides[axis])
 
 
 @threaded(grain=256)
-def _stage(lo: int, hi: int, frame: Frame, nodes: tuple[Array, ...], fields: _Fields, stage: Stage, dt: float) -> None:
+def _stage(
+    lo: int,
+    hi: int,
+    frame: Frame,
+    nodes: Array,
+    stage: Stage,
+    dt: float,
+    u: Array,
+    start: Array,
+    phi: Array,
+    out: Array,
+) -> None:
     """One Runge-Kutta stage of phi_t = -u . grad phi, on rows of nodes along the last axis."""
     prefer_wide_vectors()
-    start, phi, out, u = fields
     dim, n = len(frame.shape), frame.shape[-1]
     rate, line, at = np.empty(n), np.empty(n + 2 * _GHOSTS), np.empty(2 * _GHOSTS + 1, np.int64)
     for row in range(lo, hi):
@@ -72,10 +74,10 @@ def _stage(lo: int, hi: int, frame: Frame, nodes: tuple[Array, ...], fields: _Fi
         for i in range(n):
             rate[i], line[i + _GHOSTS] = 0.0, here[i]
         for k in range(_GHOSTS):
-            line[k], line[n + _GHOSTS + k] = here[nodes[-1][k]], here[nodes[-1][n + _GHOSTS + k]]
+            line[k], line[n + _GHOSTS + k] = here[nodes[dim - 1, k]], here[nodes[dim - 1, n + _GHOSTS + k]]
         for a in range(dim):
             for k in range(2 * _GHOSTS + 1):
-                at[k] = k if a == dim - 1 else _shifted_row(frame, nodes[a], first, a, k)
+                at[k] = k if a == dim - 1 else _shifted_row(frame, nodes, first, a, k)
             f = line if a == dim - 1 else phi
             shifted = f[at[0] :], f[at[1] :], f[at[2] :], f[at[3] :], f[at[4] :], f[at[5] :], f[at[6] :]
             _add_transport(rate, u[a, first : first + n], shifted)
@@ -111,26 +113,25 @@ class WENO5(GridMethod):
         self.phi = phi
 
     def step(self, flow: Flow, t: float, dt: float) -> None:
-        grid = self.grid
+        grid, rows = self.grid, self.grid.size // self.grid.shape[-1]
+        nodes = _stencil_nodes(grid.shape, grid.periodic)
 
         def velocity(time: float) -> Array:
             return columns(flow.velocity(grid.nodes, time))
 
-        u, final = velocity(t), velocity(t + dt)
-        count = parts_needed(abs(dt) * max(_fastest(u), _fastest(final)) / (self.cfl * grid.cell_size))
-        for k in range(count):
-            end = final if k == count - 1 else velocity(t + (k + 1) * dt / count)
-            velocities = {0.0: u, 0.5: velocity(t + (k + 0.5) * dt / count), 1.0: end}
-            self.phi = tvd_rk3(self.phi, partial(self._take_stage, velocities, dt / count))
-            u = end
-            velocities.clear()  # before the next ones are made
-        self._substeps += count
+        def take_stage(stage: Stage, start: Array, phi: Array) -> Array:
+            out = np.empty_like(phi)
+            _stage(rows, grid.frame, nodes, stage, dt / count, velocities[stage.time], start, phi, out)
+            return out
 
-    def _take_stage(self, velocities: dict[float, Array], dt: float, stage: Stage, start: Array, phi: Array) -> Array:
-        """``velocities`` are by `Stage.time`."""
-        grid, fields = self.grid, _Fields(start, phi, np.empty_like(phi), velocities[stage.time])
-        _stage(grid.size // grid.shape[-1], grid.frame, _stencil_nodes(grid.shape, grid.periodic), fields, stage, dt)
-        return fields.out
+        velocities, final = {0.0: velocity(t)}, velocity(t + dt)  # by `Stage.time`
+        count = parts_needed(abs(dt) * max(_fastest(velocities[0.0]), _fastest(final)) / (self.cfl * grid.cell_size))
+        for k in range(count):
+            velocities[0.5] = velocity(t + (k + 0.5) * dt / count)
+            velocities[1.0] = final if k == count - 1 else velocity(t + (k + 1) * dt / count)
+            self.phi = tvd_rk3(self.phi, take_stage)
+            velocities = {0.0: velocities[1.0]}
+        self._substeps += count
 
     def sample(self, points: Array) -> Array:
         return _READER.sample(self.grid, self.phi[None], points)[0]

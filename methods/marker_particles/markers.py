@@ -2,19 +2,20 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from lsbench.compiler.intrinsics import indices, matrix
-from lsbench.compiler.jit import threaded
+from lsbench.compiler.jit import kernel, threaded
 from lsbench.core import Array, Flow, Grid, Method
 from lsbench.core.grid import Frame, columns
 from lsbench.kernels.fields.interpolation import lagrange, locate
 from lsbench.kernels.fields.screening import linear_signs
 from lsbench.kernels.geometry.cells import even_slabs
 from lsbench.kernels.tracing.advection import pull_back
-from lsbench.kernels.walls import unrolled, with_images, wrapped
+from lsbench.kernels.walls import unrolled, wrapped
 from lsbench.methods.redistance.fast_marching import fast_march
 from lsbench.methods.seeding import PerAxis
 
@@ -55,11 +56,38 @@ def _stamp(
                         phi[at] = np.sqrt(squared) - radii[p]
 
 
+class _Unrolled(NamedTuple):
+    """A periodic grid with ghost cells beyond its seams."""
+
+    grid: Grid
+    owners: Array
+    """For each of its nodes, the flat index of the node of the box that has the same value."""
+
+
+@lru_cache(maxsize=4)
+def _unrolled_nodes(grid: Grid, cells: int) -> _Unrolled:
+    return _Unrolled(*unrolled(grid, np.arange(grid.size), cells))
+
+
+@kernel
+def _least_of_images(owners: Array, wide: Array, phi: Array) -> None:
+    for node in range(len(wide)):
+        at = np.uint64(owners[node])
+        phi[at] = wide[node] if wide[node] < phi[at] else phi[at]
+
+
 def unite_spheres(grid: Grid, phi: Array, centres: Array, radii: Array, width: int) -> Array:
-    """Lower ``phi``, in place, to each sphere's level set on the ``width`` (2 or 4) nodes an axis around it."""
+    """Lower ``phi``, in place, to each sphere's level set on the ``width`` (2 or 4) nodes an axis around it.
+
+    Along a periodic axis the centres must lie in the box. A sphere then runs on into ghost cells, which costs less
+    than its images would.
+    """
+    if not len(radii):
+        return phi
     if grid.is_periodic:
-        centres, originals = with_images(grid, centres, width / 2 * grid.cell_size)
-        radii = radii[originals]
+        wide, owners = _unrolled_nodes(grid, width // 2)
+        _least_of_images(owners, unite_spheres(wide, phi.take(owners), centres, radii, width), phi)
+        return phi
     x = columns(centres)
     cuts = even_slabs(grid.frame, x[0])
     _stamp(len(cuts) - 1, grid.frame, (0,) * width, cuts, _Spheres(x, radii), phi)
@@ -89,7 +117,10 @@ class MarkerMethod(Method):
 
     def _phi_in_box(self, points: Array) -> Array:
         """`sample` for points that are wrapped already, as the markers are."""
-        return lagrange(*unrolled(self.grid, self.phi[None], 1), points)[0]
+        if not self.grid.is_periodic:
+            return self.sample(points)
+        wide, owners = _unrolled_nodes(self.grid, 1)
+        return lagrange(wide, self.phi.take(owners)[None], points)[0]
 
     def _redistance(self) -> None:
         grid, h = self.grid, self.grid.cell_size

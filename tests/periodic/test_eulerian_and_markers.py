@@ -183,8 +183,7 @@ def test_spheres_are_stamped_with_their_images(grid, width):
         d = grid.nodes[:, None] - centres - np.multiply(image, grid.seams.periods)
         values = np.where(np.abs(d).max(axis=2) < width / 2 * H, np.linalg.norm(d, axis=2) - radii, 9.0)
         expected = np.minimum(expected, values.min(axis=1))
-    far = centres + 3 * np.array(grid.seams.periods)
-    assert unite_spheres(grid, np.full(grid.size, 9.0), far, radii, width) == pytest.approx(expected, abs=1e-12)
+    assert unite_spheres(grid, np.full(grid.size, 9.0), centres, radii, width) == pytest.approx(expected, abs=1e-12)
 
 
 def test_attraction_and_reseeding_do_not_stop_at_a_seam():

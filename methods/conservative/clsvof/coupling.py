@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lsbench.compiler.intrinsics import add_scaled, prefer_wide_vectors, signed, vector
+from lsbench.compiler.intrinsics import prefer_wide_vectors, signed, vector
 from lsbench.compiler.jit import inline, kernel, threaded
+from lsbench.compiler.simd import add_scaled
 from lsbench.compiler.threads import thread_count
 from lsbench.core import Array
 from lsbench.methods.conservative.clsvof.planes import offset_for
