@@ -56,7 +56,7 @@ def _shape_of(grid: Grid, phi: Shape | ArrayLike, level: float | None, inside: I
         if level is not None or inside is not None:
             raise InputError("level and inside are for an array; a Shape is negative inside")
         return fitted_shape(phi, [grid.origin, grid.upper], grid.seams)[0]
-    reading = read_level_set(phi, inside, level)
+    reading = read_level_set(phi, inside, level, periodic=grid.periodic)
     if reading.phi.shape != grid.shape:
         raise InputError(f"phi has shape {reading.phi.shape}, and the grid {grid.shape}")
     if level is None and inside is None:

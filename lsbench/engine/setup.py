@@ -45,6 +45,8 @@ class Setup:
         dt = settings.dt or self.scenario.dt or self._default_dt()
         self.schedule = Schedule(times, dt, settings.steps)
         self.scenario.driver.check_times(self.schedule.time(self.schedule.steps))
+        if motion and self.grid.is_periodic:  # which refuses a speed or a carrier that does not repeat
+            motion.stable_dt(self.grid, 0.0, max(times))
         if motion and self.shows_the_solution:
             self.method.motion = motion  # type: ignore[attr-defined]
 

@@ -41,8 +41,9 @@ def _pairs(cells: Widths, dim: int) -> list[tuple[int, int]]:
 
 
 def with_ghosts(values: Array, cells: Widths, rule: Rule, periodic: Axes = ()) -> Array:
-    """A copy of values in a grid's shape, with ghost cells."""
-    return renew_ghosts(np.pad(values, _pairs(cells, values.ndim), **_PADDING[rule]), cells, periodic)
+    """A copy of values in a grid's shape, with ghost cells. It is in C order, so its ``ravel()`` is a view."""
+    padded = np.pad(np.ascontiguousarray(values), _pairs(cells, values.ndim), **_PADDING[rule])
+    return renew_ghosts(padded, cells, periodic)
 
 
 def extrapolated(values: Array, cells: int, periodic: Axes = ()) -> Array:
@@ -122,6 +123,21 @@ def dilate(mask: Array, cells: int = 1, periodic: Axes = ()) -> Array:
             np.maximum(grown[:1], source[-1:], out=grown[:1])
             np.maximum(grown[-1:], source[:1], out=grown[-1:])
     return mask
+
+
+def values_at(values: Array, index: Array, periodic: Axes = ()) -> Array:
+    """Values at ``(..., dim)`` indices: clamped at a wall, and wrapped at a seam. The grid's axes are the first."""
+    dim = index.shape[-1]
+    modes: list[Literal["wrap", "clip"]] = ["wrap" if flag else "clip" for flag in periodic or (False,) * dim]
+    nodes = np.ravel_multi_index(tuple(np.moveaxis(index, -1, 0)), values.shape[:dim], mode=tuple(modes))
+    return np.asarray(values.reshape(-1, *values.shape[dim:])[nodes])
+
+
+def changes_along(mask: Array, axis: int, periodic: Axes = ()) -> Array:
+    """The ``(m, dim)`` indices of the nodes that differ from the next one up an axis, which may be across a seam."""
+    if any(periodic) and periodic[axis]:
+        return np.argwhere(mask != np.roll(mask, -1, axis))
+    return np.argwhere(np.diff(mask, axis=axis))
 
 
 def _seams(box: Grid | Seams) -> Seams:

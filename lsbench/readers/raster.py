@@ -6,6 +6,7 @@ from skimage.measure import find_contours, marching_cubes
 from lsbench.core import Array, InputError
 from lsbench.kernels.fields.level_sets import faces
 from lsbench.kernels.geometry.surface import Surface
+from lsbench.kernels.walls import with_ghosts
 from lsbench.readers.fields.images import Picture
 from lsbench.readers.fields.samples import Samples
 from lsbench.readers.guard import Tell, untold
@@ -17,8 +18,8 @@ _SLIVER = 1e-6
 
 def _contour(phi: Array) -> Surface:
     """The zero set in index coordinates. A shape that reaches the edge is closed half a sample beyond it."""
-    continued = np.pad(phi, 1, mode="edge")
-    padded = np.pad(np.abs(continued), 1, mode="edge")
+    continued = with_ghosts(phi, 1, "clamp")
+    padded = with_ghosts(np.abs(continued), 1, "clamp")
     padded[(slice(1, -1),) * phi.ndim] = continued
     scale = np.abs(phi[phi < 0]).max()
     padded = np.clip(padded, None, 1e12 * scale) / scale  # marching cubes works in single precision
@@ -43,7 +44,7 @@ def _located(indices: Array, samples: Samples) -> Array:
         return indices
     columns = []
     for index, axis in zip(indices.T, samples.axes, strict=True):
-        columns.append(np.interp(index, np.arange(-1, len(axis) + 1), np.pad(axis, 1, "reflect", reflect_type="odd")))
+        columns.append(np.interp(index, np.arange(-1, len(axis) + 1), with_ghosts(axis, 1, "odd")))
     points = np.stack(columns, axis=1)
     return points if samples.rotation is None else points @ samples.rotation.T
 

@@ -8,9 +8,8 @@ import numpy as np
 
 from lsbench.core import Array, Grid, InputError
 from lsbench.kernels.fields.continuity import check_periodic
-from lsbench.kernels.fields.indexing import values_at
 from lsbench.kernels.fields.interpolation import lagrange
-from lsbench.kernels.walls import across_seams, dilate, with_ghosts, wrapped
+from lsbench.kernels.walls import across_seams, dilate, values_at, with_ghosts, wrapped
 from lsbench.scenarios.shapes.sampled import SampledShape
 
 _RESOLVED = 0.5

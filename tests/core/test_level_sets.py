@@ -155,3 +155,11 @@ def test_labels_too_small_for_a_flat_patch():
     labels = np.zeros((9, 9), int)
     labels[1::2, 1::2] = 10 * np.arange(1, 17).reshape(4, 4)
     np.testing.assert_array_equal(read_level_set(labels).phi < 0, labels > 0)
+
+
+def test_a_narrow_band_reads_alike_in_either_memory_order():
+    x, y = np.meshgrid(np.arange(40), np.arange(33), indexing="ij")
+    band = np.clip(np.hypot(x - 19.3, y - 16.1) - 9, -1.5, 1.5)
+    rows, columns = (read_level_set(np.array(band, order=order), None, None).phi for order in "CF")
+    assert np.abs(rows).max() > 3
+    np.testing.assert_array_equal(columns, rows)

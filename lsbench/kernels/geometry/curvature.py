@@ -11,11 +11,10 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from lsbench.core.grid import Array, Grid, unit_vectors
-from lsbench.kernels.fields.indexing import changes_along, values_at
 from lsbench.kernels.geometry.front import Front, curvature_at
 from lsbench.kernels.geometry.height_functions import interface_points
 from lsbench.kernels.geometry.surface_fit import RADIUS, fit_patches
-from lsbench.kernels.walls import Axes, across_seams, beyond_walls, with_images, wrapped
+from lsbench.kernels.walls import Axes, across_seams, beyond_walls, changes_along, values_at, with_images, wrapped
 
 _MIRRORED = 5.0
 """In cells: how far from a wall a foot's curvature still depends on mirrored values."""

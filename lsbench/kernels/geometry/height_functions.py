@@ -8,10 +8,9 @@ import numpy as np
 from scipy.ndimage import gaussian_filter
 
 from lsbench.core.grid import Array, Grid, unit_vectors
-from lsbench.kernels.fields.indexing import changes_along, values_at
 from lsbench.kernels.geometry.front import find_front
 from lsbench.kernels.geometry.surface_fit import RADIUS, fit_patches
-from lsbench.kernels.walls import Axes, across_seams, beyond_walls
+from lsbench.kernels.walls import Axes, across_seams, beyond_walls, changes_along, values_at
 
 _LONGEST = 16
 """In cells, from the interface to either end of a column. A diffuse profile needs that many."""

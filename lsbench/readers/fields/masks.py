@@ -7,6 +7,7 @@ from lsbench.core import Array, InputError
 from lsbench.core.grid import strides_of
 from lsbench.kernels.fields import narrow_band
 from lsbench.kernels.fields.level_sets import Reading, read_level_set
+from lsbench.kernels.walls import with_ghosts
 
 _REACH = 2
 """How many samples deep a level set is continued into the mask: as far as a cubic interpolant reads."""
@@ -24,11 +25,11 @@ def _mean(guesses: list[Array]) -> Array:
 
 def _continued(phi: Array, hidden: Array) -> Array:
     """A level set interpolated across narrow gaps. Into wider ones it runs along straight lines, and then level."""
-    wide = np.pad(np.where(hidden, np.nan, phi), 2, constant_values=np.nan)
+    wide = with_ghosts(np.where(hidden, np.nan, phi), 2, "nan")
     flat, known, strides = wide.ravel(), ~hidden, strides_of(wide.shape)
     for _ in range(_REACH):
         known = ndimage.binary_dilation(known)
-        at = np.flatnonzero(np.pad(known, 2).ravel() & np.isnan(flat))
+        at = np.flatnonzero(with_ghosts(known, 2, "zeros").ravel() & np.isnan(flat))
         cubic = [(4 * (flat[at - s] + flat[at + s]) - flat[at - 2 * s] - flat[at + 2 * s]) / 6 for s in strides]
         linear = [(flat[at - s] + flat[at + s]) / 2 for s in strides]
         straight = [2 * flat[at + way * s] - flat[at + 2 * way * s] for s in strides for way in (1, -1)]

@@ -13,8 +13,9 @@ from lsbench.core import Array, Grid
 from lsbench.report.plots.histories import columns_to_draw, draw_history
 from lsbench.report.plots.seams import continued, draw_faces, frame_box, margin_of
 from lsbench.report.plots.style import BLACK, VERMILION, image_of, line_style, save, styled
+from lsbench.storage.meshes import Mesh
 from lsbench.storage.record import spell_periodic
-from lsbench.storage.store import Mesh, StoredRun
+from lsbench.storage.store import StoredRun
 
 Box = Sequence[Sequence[float]]
 
