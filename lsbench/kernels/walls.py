@@ -30,9 +30,8 @@ _PADDING: dict[Rule, dict[str, Any]] = {
     "clamp": {"mode": "edge"},
     "mirror": {"mode": "symmetric"},
     "odd": {"mode": "reflect", "reflect_type": "odd"},
-    "zeros": {"mode": "constant"},
-    "nan": {"mode": "constant", "constant_values": np.nan},
 }
+_CONSTANTS: dict[Rule, float] = {"zeros": 0, "nan": np.nan}
 
 
 def _pairs(cells: Widths, dim: int) -> list[tuple[int, int]]:
@@ -42,7 +41,13 @@ def _pairs(cells: Widths, dim: int) -> list[tuple[int, int]]:
 
 def with_ghosts(values: Array, cells: Widths, rule: Rule, periodic: Axes = ()) -> Array:
     """A copy of values in a grid's shape, with ghost cells. It is in C order, so its ``ravel()`` is a view."""
-    padded = np.pad(np.ascontiguousarray(values), _pairs(cells, values.ndim), **_PADDING[rule])
+    pairs = _pairs(cells, values.ndim)
+    if rule in _CONSTANTS:  # np.pad takes longer to begin than a small grid takes to copy
+        shape = [lower + n + upper for (lower, upper), n in zip(pairs, values.shape, strict=True)]
+        padded = np.full(shape, _CONSTANTS[rule], values.dtype)
+        without_ghosts(padded, pairs)[...] = values
+    else:
+        padded = np.pad(np.ascontiguousarray(values), pairs, **_PADDING[rule])
     return renew_ghosts(padded, cells, periodic)
 
 
