@@ -227,7 +227,7 @@ def periodic(create: Create, dim: int) -> None:
     """In a periodic box, a shape that leaves by one corner enters by the opposite one."""
     trial = Trial(create, dim, periodic=True).run(Translation([1.0, 0.82, 0.0][:dim]), 0.38, 6)
     hint = "a method that sets handles_periodic must join the ends of each axis in grid.periodic"
-    trial.expect_in_place(hint)
+    trial.expect_in_place(hint, 1.0)
     points = trial.surface(exact=True).vertices
     jump = np.abs(
         checked_sample(trial.method, points + 2 * np.array(trial.grid.seams.periods)) - trial.method.sample(points)
