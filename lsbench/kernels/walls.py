@@ -13,7 +13,8 @@ from typing import Any, Literal
 
 import numpy as np
 
-from lsbench.compiler.jit import inline
+from lsbench.compiler.jit import inline, threaded
+from lsbench.core.errors import InputError
 from lsbench.core.grid import Array, Frame, Grid, Seams, columns, mesh
 
 Axes = Sequence[bool]
@@ -107,10 +108,12 @@ def unrolled(grid: Grid, values: Array, cells: int) -> tuple[Grid, Array]:
 
 
 def for_stencils(grid: Grid, values: Array, points: Array, cells: int) -> tuple[Grid, Array, Array]:
-    """A closed grid, values and points, for stencils that reach this far. Only one across a seam costs a copy."""
+    """A closed grid, values and points, for stencils that reach this far. A few that cross no seam cost no copy."""
     if not grid.is_periodic:
         return grid, values, points
     points, reach = wrapped(grid, points), cells * grid.cell_size
+    if len(points) > grid.size // 8:  # the copy costs less than a look at them
+        return *unrolled(grid, values, cells), points
     for x, low, high, is_periodic in zip(points.T, grid.origin, grid.upper, grid.periodic, strict=True):
         if is_periodic and ((x < low + reach) | (x > high - reach)).any():
             return *unrolled(grid, values, cells), points
@@ -149,16 +152,24 @@ def _seams(box: Grid | Seams) -> Seams:
     return box if isinstance(box, Seams) else box.seams
 
 
+@threaded(grain=65536)
+def _wrap(lo: int, hi: int, seams: Seams, x: Array, out: Array) -> None:
+    for a in range(len(seams.periods)):
+        low, period = seams.origin[a], seams.periods[a]
+        for p in range(np.uint64(lo), np.uint64(hi)):
+            out[a, p] = x[a, p] - period * np.floor((x[a, p] - low) / period) if period else x[a, p]
+
+
 def wrapped(box: Grid | Seams, points: Array) -> Array:
     """Each of ``(m, dim)`` points, moved into the box by whole periods."""
-    origin, periods = _seams(box)
-    if not any(periods):
+    if not any((seams := _seams(box)).periods):
         return points
-    x = np.array(np.transpose(points), dtype=float, order="C")
-    for row, low, period in zip(x, origin, periods, strict=True):
-        if period:
-            row -= period * np.floor((row - low) / period)
-    return x.T
+    x = columns(points)
+    if len(x) != len(seams.periods):
+        raise InputError(f"points must have shape (m, {len(seams.periods)}), not {x.T.shape}")
+    out = np.empty(x.shape)
+    _wrap(x.shape[1], seams, x, out)
+    return out.T
 
 
 def nearest_image(box: Grid | Seams, differences: Array) -> Array:

@@ -48,7 +48,7 @@ def _poll(
     for q in range(count):
         for a in range(len(cloud.frame.shape)):
             x[a] = table[_PLACE + a, q]
-        said[0, q], said[1, q], said[2, q], own[0, q] = opinion(cloud, unsigned(start + q), x)
+        said[0, q], said[1, q], said[2, q], own[0, q] = opinion(cloud, unsigned(start + q), x, False)
     voters, reach = np.uint64(0), (cloud.radius / cloud.frame.h) ** 2
     for q in range(count):  # kept only if the count moves on: no branch to mispredict
         own[1, voters], is_seed = q, cloud.particles.peak[np.uint64(start + q)] == 0.0

@@ -59,15 +59,18 @@ class Cloud(NamedTuple):
 
 
 @inline
-def separation(cloud: Cloud, p: int, x: Array, d: Array) -> tuple[float, float]:
+def separation(cloud: Cloud, p: int, x: Array, d: Array, across_seams: bool = True) -> tuple[float, float]:
     """Write x minus a particle's position to ``d``; return its squared physical and material length, in radii.
 
     A restart resets T but not g, and |g.d| is then the known part of the material length.
+    A caller whose x is the nearest image already need not pay for looking ``across_seams``.
     """
     dim = fixed_len(cloud.frame.shape)
     near = stretched = rise = 0.0
     for a in range(dim):
-        d[a] = shortest(x[a] - cloud.particles.x[a, p], cloud.seams.periods[a])
+        d[a] = x[a] - cloud.particles.x[a, p]
+        if across_seams:
+            d[a] = shortest(d[a], cloud.seams.periods[a])
         near, rise = near + d[a] * d[a], rise + cloud.particles.g[a, p] * d[a]
     for a in range(dim):
         row = 0.0
@@ -102,11 +105,11 @@ def expand(dim: int, particles: Particles, p: int, d: Array, gradient: Array) ->
 
 
 @inline
-def opinion(cloud: Cloud, p: int, x: Array) -> tuple[float, float, float, int]:
+def opinion(cloud: Cloud, p: int, x: Array, across_seams: bool = True) -> tuple[float, float, float, int]:
     """A particle's weight at x, its phi there, its |g|², and its own ballot. It has no branch, so it vectorises."""
     dim, particles = fixed_len(cloud.frame.shape), cloud.particles
     d, gradient = vector(3), vector(3)
-    near, stretched = separation(cloud, p, x, d)
+    near, stretched = separation(cloud, p, x, d, across_seams)
     w, guess = weight(cloud, p, near, stretched), expand(dim, particles, p, d, gradient)
     margin, phi = WITNESS * cloud.frame.h, particles.phi[p]
     own = _INSIDE * (phi < margin) + _OUTSIDE * (phi > -margin)

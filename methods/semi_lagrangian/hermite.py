@@ -19,7 +19,7 @@ from lsbench.core.grid import Frame, Seams, columns
 from lsbench.kernels.fields.screening import stencil_signs
 from lsbench.kernels.tracing import tracer
 from lsbench.kernels.tracing.advection import trace_nodes
-from lsbench.kernels.walls import dilate, for_stencils, neighbour_steps, seam_widths, unrolled, without_ghosts, wrap_run
+from lsbench.kernels.walls import dilate, neighbour_steps, seam_widths, unrolled, without_ghosts, wrap_run, wrapped
 from lsbench.methods.semi_lagrangian.interpolants import Interpolant
 
 _RUN = tracer.BLOCK
@@ -38,18 +38,25 @@ def _layout(state: Array) -> Layout:
 
 
 @inline
-def _weigh(frame: Frame, extend: bool, x: Array, start: int, count: int, table: Array) -> None:
+def _weigh(
+    frame: Frame, periodic: tuple[bool, ...], extend: bool, x: Array, start: int, count: int, table: Array
+) -> None:
     """Beyond the outer nodes indices are clamped. To ``extend`` is instead to go on linearly, as far as the wall: that
-    is more accurate for reading, but in a step it would let an inflow bring in ghost liquid."""
+    is more accurate for reading, but in a step it would let an inflow bring in ghost liquid.
+
+    Points must be wrapped. The cell across a seam steps from the last node to the first, which saves a copy.
+    """
     for p in range(count):
         table[_FIRST, p] = 0.0
     for a in range(len(frame.shape)):
         coordinates, last, scale = pointer(x, a * x.shape[1] + start), frame.shape[a] - 1.0, 1 / frame.h
         origin, stride = frame.origin[a], float(frame.strides[a])
+        extends, around = extend and not periodic[a], -last * stride if periodic[a] else 0.0
+        before_first = last if periodic[a] else 0.0
         for p in range(count):
             u = min(max((coordinates[p] - origin) / frame.h - 0.5, -8.0), last + 9.0)
-            within = min(max(u, 0.0), last) if extend else u
-            node = min(np.floor(within), last - 1.0) if extend else np.floor(u)
+            within = min(max(u, 0.0), last) if extends else u
+            node = min(np.floor(within), last - 1.0) if extends else np.floor(u)
             s, beyond = within - node, min(max(u - within, -0.5), 0.5)
             r, row = 1 - s, 4 * a
             table[row, p], table[row + 1, p] = r * r * (1 + 2 * s), s * r * r + min(beyond, 0.0)
@@ -57,8 +64,8 @@ def _weigh(frame: Frame, extend: bool, x: Array, start: int, count: int, table: 
             row += _SLOPE
             table[row, p], table[row + 1, p] = -6 * s * r * scale, r * (1 - 3 * s) * scale
             table[row + 2, p], table[row + 3, p] = 6 * s * r * scale, s * (1 - 3 * r) * scale
-            table[_FIRST, p] += (min(node, last) if node > 0.0 else 0.0) * stride
-            table[_ACROSS + a, p] = 1.0 if (node >= 0.0) & (node < last) else 0.0
+            table[_FIRST, p] += (min(node, last) if node >= 0.0 else before_first) * stride
+            table[_ACROSS + a, p] = stride if (node >= 0.0) & (node < last) else around
 
 
 @inline
@@ -86,16 +93,16 @@ def _face(frame: Frame, layout: Layout, data: Any, table: Array, p: int) -> tupl
 def _typed_face(frame: Any, layout: Any, data: Any, table: Any, p: Any) -> Any:
     def flat(frame: Any, layout: Any, data: Any, table: Any, p: Any) -> Any:
         half = layout[2]
-        across = 2 * len(half) if table[_ACROSS + 1, p] else 0
+        across = 2 * len(half) * int(table[_ACROSS + 1, p])
         slope = _along_last(data, across, half, table, signed(_SLOPE + 4), p)
         return _along_last(data, across, half, table, signed(4), p), slope, slope
 
     def solid(frame: Any, layout: Any, data: Any, table: Any, p: Any) -> Any:
         half = layout[2]
-        across = 2 * len(half) if table[_ACROSS + 2, p] else 0
+        across = 2 * len(half) * int(table[_ACROSS + 2, p])
         g = gy = gz = nothing(layout[1])
         for side in range(2):
-            edge = pointer(data, side * 2 * len(half) * frame.strides[1] if table[_ACROSS + 1, p] else 0)
+            edge = pointer(data, side * 2 * len(half) * int(table[_ACROSS + 1, p]))
             line, row = _along_last(edge, across, half, table, signed(8), p), 4 + 2 * side
             g, gy = _fold(g, line, table, row, p), _fold(gy, line, table, _SLOPE + row, p)
             gz = _fold(gz, _along_last(edge, across, half, table, signed(_SLOPE + 8), p), table, row, p)
@@ -110,7 +117,7 @@ def _jet(frame: Frame, layout: Layout, state: Array, table: Array, p: int) -> tu
     size = 2 * len(layout[2])
     f = fx = fy = fz = nothing(layout[0])
     for side in range(2):
-        node = int(table[_FIRST, p]) + (side * frame.strides[0] if table[_ACROSS, p] else 0)
+        node = int(table[_FIRST, p]) + side * int(table[_ACROSS, p])
         (g, gy, gz), row = _face(frame, layout, pointer(state, node * size), table, p), 2 * side
         f, fx = _fold(f, g, table, row, p), _fold(fx, g, table, _SLOPE + row, p)
         fy, fz = _fold(fy, gy, table, row, p), _fold(fz, gz, table, row, p)
@@ -119,13 +126,20 @@ def _jet(frame: Frame, layout: Layout, state: Array, table: Array, p: int) -> tu
 
 @threaded(grain=2048)
 def _hermite(
-    lo: int, hi: int, frame: Frame, layout: Layout, extend: bool, arrays: tuple[Array, ...], gradients: Array | None
+    lo: int,
+    hi: int,
+    frame: Frame,
+    periodic: tuple[bool, ...],
+    layout: Layout,
+    extend: bool,
+    arrays: tuple[Array, ...],
+    gradients: Array | None,
 ) -> None:
     prefer_wide_vectors()
     (state, x, values), table = arrays, matrix(_ROWS, _RUN)
     for start in range(lo, hi, _RUN):
         count = min(_RUN, hi - start)
-        _weigh(frame, extend, x, start, count, table)
+        _weigh(frame, periodic, extend, x, start, count, table)
         for p in range(count):
             jet, at = _jet(frame, layout, state, table, p), np.uint64(start + p)
             for channel in range(len(layout[0])):
@@ -141,6 +155,7 @@ def _pull_back(
     lo: int,
     hi: int,
     frame: Frame,
+    periodic: tuple[bool, ...],
     seams: Seams,
     layout: Layout,
     step: tracer.Step,
@@ -156,7 +171,7 @@ def _pull_back(
         count = min(_RUN, hi - start)
         trace_nodes(start, count, step, nodes, x, traced, work)
         wrap_run(seams, count, traced, x)
-        _weigh(frame, False, traced, signed(0), count, table)
+        _weigh(frame, periodic, False, traced, signed(0), count, table)
         for p in range(count):
             f, fx, fy, fz = _jet(frame, layout, state, table, p)
             data = pointer(out, (start + p) * 2 * len(layout[2]))
@@ -166,7 +181,9 @@ def _pull_back(
                 if dim == 3:
                     total = plus(total, traced[3 * dim + a, p], fz)
                 store(data, channels << a, plus(nothing(layout[0]), frame.h, total))
-            for c in range(channels if displaced else 0):
+        for p in range(count if displaced and channels == dim else 0):
+            data = pointer(out, (start + p) * 2 * len(layout[2]))
+            for c in range(channels):
                 data[c] += traced[c, p] - x[c, p]
                 for a in range(dim):
                     data[(channels << a) + c] += frame.h * (traced[dim + c * dim + a, p] - (a == c))
@@ -253,26 +270,23 @@ class Hermite(Interpolant):
         return _completed(grid, state)
 
     def sample(self, grid: Grid, state: Array, points: Array) -> Array:
-        grid, state, points = for_stencils(grid, state, points, 1)
-        x = columns(points)
+        x = columns(wrapped(grid, points))
         values = np.empty((len(state), x.shape[1]))
-        _hermite(x.shape[1], grid.frame, _layout(state), True, (_by_node(state), x, values), None)
+        _hermite(x.shape[1], grid.frame, grid.periodic, _layout(state), True, (_by_node(state), x, values), None)
         return values
 
     def sample_with_gradient(self, grid: Grid, state: Array, points: Array, extend: bool = True) -> tuple[Array, Array]:
         """``(channels, m)`` values and ``(channels, dim, m)`` gradients."""
-        grid, state, points = for_stencils(grid, state, points, 1)
-        x = columns(points)
+        x = columns(wrapped(grid, points))
         values, gradients = np.empty((len(state), x.shape[1])), np.empty((len(state), *x.shape))
-        _hermite(x.shape[1], grid.frame, _layout(state), extend, (_by_node(state), x, values), gradients)
+        _hermite(x.shape[1], grid.frame, grid.periodic, _layout(state), extend, (_by_node(state), x, values), gradients)
         return values, gradients
 
     def pull_back(self, grid: Grid, state: Array, flow: Flow, t: float, dt: float, displaced: bool = False) -> Array:
         if step := tracer.compiled_step(flow, grid.dim, t + dt, -dt):
             out = np.empty(state.shape[::-1]).T
-            wide, state = unrolled(grid, state, 1)
             arrays = _by_node(state), columns(grid.nodes), _by_node(out)
-            _pull_back(grid.size, wide.frame, grid.seams, _layout(state), step, arrays, displaced)
+            _pull_back(grid.size, grid.frame, grid.periodic, grid.seams, _layout(state), step, arrays, displaced)
             return _completed(grid, out)
         origins, jacobian = flow.trace_with_jacobian(grid.nodes, t + dt, -dt)
         values, gradients = self.sample_with_gradient(grid, state, origins, extend=False)
