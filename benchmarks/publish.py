@@ -43,6 +43,7 @@ _COPIED = {
     "gallery_zalesak_step628": "zalesak",
     "overlay_zalesak_step628": "overlay",
     "evolution_distorted": "evolution",
+    "gallery_translation_step100": "periodic",
 }
 
 
@@ -146,7 +147,8 @@ def _scenarios(root: Path, scratch: Path) -> None:
         meshes = [result.interface(shown["step"]), start.interface(0)]
         axes = figure.add_subplot(rows, 7, place)
         axes.set_title(f"{name}, t = {shown['time']:.3g}", fontsize=9)
-        draw_interface(axes, meshes[0], meshes[1], result.record.box, BLUE, 400, upward_axis(result.record.config))
+        record = result.record
+        draw_interface(axes, meshes[0], meshes[1], record.box, BLUE, 400, upward_axis(record.config), record.grid)
         axes.set_axis_off()
     save(figure, DOCS / "images" / "scenarios.png")
 

@@ -14,8 +14,12 @@ PARTICLES = ("pfmls", "pfmls_plus", "pfmls_restart")
 ON_GRID = ("linear", "quadratic_rm", "bfecc", "gals", "garmls", "charmap", "weno5")
 PAIRS = [
     *((name, "none") for name in options("method", ())),
-    *((name, scheme) for name in ON_GRID for scheme in ("hfmm", "hnewton")),
-    *((name, scheme) for name in PARTICLES for scheme in ("particle_newton", "auto")),
+    *(pytest.param(name, scheme, marks=pytest.mark.long) for name in ON_GRID for scheme in ("hfmm", "hnewton")),
+    *(
+        pytest.param(name, scheme, marks=pytest.mark.long)
+        for name in PARTICLES
+        for scheme in ("particle_newton", "auto")
+    ),
 ]
 
 
@@ -41,7 +45,7 @@ def test_a_drop_that_crosses_a_corner_keeps_the_area_that_it_keeps_in_mid_box(me
     flow = Translation([1.0, 0.9]) if method == "exact" else Wavy()
     middle, corner = (carried(grid, [x, x], flow, 26, method=method, redistance=redistance) for x in (0.3, 0.8))
     assert middle.volume() > 0.5 * np.pi * 0.17**2
-    assert corner.volume() == pytest.approx(middle.volume(), rel=2e-2 if method in RANDOM else 2e-4)
+    assert corner.volume() == pytest.approx(middle.volume(), rel=1e-2 if method in RANDOM else 2e-4)
     near = np.abs(middle.phi) < grid.cell_size
     moved = np.abs(np.roll(corner.phi, (24, 24), (0, 1)) - middle.phi)[near].mean() / grid.cell_size
     assert moved < (0.2 if method in RANDOM else 2e-3)
