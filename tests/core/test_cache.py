@@ -4,7 +4,11 @@ import subprocess
 import sys
 import time
 
+import pytest
+
 from lsbench.system.sources import package_folder
+
+pytestmark = pytest.mark.long
 
 SCRIPT = """
 import numpy as np

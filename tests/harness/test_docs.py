@@ -6,6 +6,8 @@ from pathlib import Path
 
 import pytest
 
+pytestmark = pytest.mark.long
+
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
@@ -19,7 +21,6 @@ COMMANDS = {line.partition("  #")[0].strip() for block in blocks("sh") for line 
 
 
 @pytest.mark.parametrize("line", sorted(line for line in COMMANDS if line.startswith("lsbench ")))
-@pytest.mark.long
 def test_a_documented_command_runs(cli, line):
     """Cut short: a study is only planned, and anything else takes two steps on a small grid."""
     shutil.copytree(ROOT / "examples", "examples")

@@ -13,6 +13,8 @@ from lsbench.core import InputError, RunError
 from lsbench.scenarios.flows import Translation
 from lsbench.scenarios.shapes import Ball, Union
 
+pytestmark = pytest.mark.long
+
 QUICK = "save.pictures=false measure.history=1"
 
 
@@ -69,7 +71,6 @@ def test_auto_is_none_in_a_prescribed_flow_and_suits_the_method_under_a_motion()
 
 
 @pytest.mark.parametrize("method", [*options("method", ()), "upwind"])
-@pytest.mark.long
 def test_every_method_follows_both_kinds_of_speed(method, root):
     keys = {"scenario": {"name": "custom", "speed": 1.0, "curvature": 0.05}, "measure": {"history": 1}}
     row = lsbench.run(method=method, resolution=32, config_dir=root / "examples", **keys).metrics.iloc[-1]
@@ -77,7 +78,6 @@ def test_every_method_follows_both_kinds_of_speed(method, root):
     assert row.shape_error < (0.6 if method.startswith("nbflip") else 0.2)
 
 
-@pytest.mark.long
 def test_tables_fits_pictures_and_compare_work_with_and_without_an_exact_solution(cli):
     sweep = "-m method=cubic,pls resolution=16,24 measure.history=2"
     assert cli(f"{sweep} scenario=shrinking_oval save.pictures=false").code == 0

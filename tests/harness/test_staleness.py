@@ -23,6 +23,8 @@ from lsbench.methods.semi_lagrangian.method import Direct
 from lsbench.storage.store import Store
 from lsbench.system import locks, sources
 
+pytestmark = pytest.mark.long
+
 SMALL = "scenario=leveque resolution=16 steps=2 save.pictures=false"
 STEP = "def step(self, flow, t, dt):\n        {}\n        self.state = self.state + SHIFT".format
 

@@ -24,6 +24,8 @@ from lsbench.released.vti import read_vti
 from lsbench.scenarios.flows import Rotation
 from lsbench.scenarios.shapes import Ball, Cuboid
 
+pytestmark = pytest.mark.long
+
 WATER = "scenario.fluids={densities:[1,1000],viscosities:[0.02,1],sigma:10,gravity:9.81}"
 
 
@@ -64,7 +66,6 @@ def test_roughness_is_the_slope_of_ripples_that_the_nodes_cannot_see():
 
 
 @pytest.mark.parametrize("method", ["garmls", "pfmls", "pfmls_plus"])
-@pytest.mark.long
 def test_the_bubble_on_a_coarse_grid(method):
     row, result = last(method=method, scenario="bubble", resolution=64)
     assert (row["pieces"], row["published_centroid"]) == (1, 1.0815)
@@ -76,7 +77,6 @@ def test_the_bubble_on_a_coarse_grid(method):
 
 
 @pytest.mark.parametrize("method", [*(name for name in options("method", ()) if name != "exact"), "upwind"])
-@pytest.mark.long
 def test_every_method_rises(method, root):
     row, _ = last(method=method, scenario="bubble", resolution=48, steps=12, config_dir=root / "examples")
     assert 0.512 < row["centroid"] < 0.53
@@ -185,7 +185,6 @@ def test_single_keys_make_a_run_of_a_fitting_length(cli):
     assert 0.5 < history.centroid.iloc[-1] < 0.95
 
 
-@pytest.mark.long
 def test_the_table_says_which_methods_fail_and_how(cli, plugin):
     plugin("frozen", "def step(self, flow, t, dt): pass")
     plugin("melting", "def step(self, flow, t, dt): self.state = self.state + dt")

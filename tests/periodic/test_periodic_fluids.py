@@ -25,6 +25,8 @@ from lsbench.scenarios.motions.fluids.solver import Medium, NavierStokes
 from lsbench.scenarios.shapes import Ball
 from lsbench.scenarios.shapes.periodic import repeated
 
+pytestmark = pytest.mark.long
+
 K = 2 * np.pi
 BUBBLE = {"densities": [1000, 100], "viscosities": [10, 1], "sigma": 24.5, "gravity": 0.98}
 
@@ -208,7 +210,6 @@ def run(scenario, periodic, centre=None, **keys):
     return lsbench.run(method="garmls", scenario=scenario, **{"scenario.periodic": periodic} | keys)
 
 
-@pytest.mark.long
 def test_a_static_drop_across_a_corner_is_judged_as_in_mid_box():
     keys = {"resolution": 32, "steps": 40, "measure.history": 1}
     mid, corner = (run("static_drop", True, [x, x], **keys).record.checkpoints[-1] for x in (0.51, 0.01))
@@ -217,7 +218,6 @@ def test_a_static_drop_across_a_corner_is_judged_as_in_mid_box():
         assert corner[name] == pytest.approx(mid[name], rel=1e-3)
 
 
-@pytest.mark.long
 def test_a_bubble_rises_through_the_seam_and_the_fluids_keep_their_momentum(monkeypatch):
     drifts, step = [], NavierStokes.step
 
@@ -237,7 +237,6 @@ def test_a_bubble_rises_through_the_seam_and_the_fluids_keep_their_momentum(monk
     assert "a mean pressure gradient balances the mean weight" in corner.notes[1]
 
 
-@pytest.mark.long
 def test_a_bubble_in_3d_rises_alike_on_an_edge_and_in_mid_box():
     keys = {"resolution": 32, "steps": 8, "measure.history": 1}
     mid, edge = (run("bubble3d", [True, False, True], [x, 0.5, x], **keys).record.checkpoints[-1] for x in (0.5, 1))
@@ -246,7 +245,6 @@ def test_a_bubble_in_3d_rises_alike_on_an_edge_and_in_mid_box():
         assert edge[name] == pytest.approx(mid[name], rel=1e-5)
 
 
-@pytest.mark.long
 @pytest.mark.parametrize(("scenario", "centre", "bound"), [("bubble", [0, 0.5], 0.02), ("capillary_wave", None, 0.03)])
 def test_a_row_of_bubbles_or_waves_meets_the_reference_for_one_between_mirrors(scenario, centre, bound):
     assert run(scenario, [True, False], centre, resolution=48).record.checkpoints[-1]["reference_error"] < bound

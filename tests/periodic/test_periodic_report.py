@@ -17,6 +17,8 @@ from lsbench.report.plots.pictures import draw_interface
 from lsbench.report.plots.style import image_of
 from lsbench.storage.store import Store, StoredRun
 
+pytestmark = pytest.mark.long
+
 
 @pytest.fixture(scope="module")
 def runs(tmp_path_factory):
@@ -66,7 +68,6 @@ def test_in_3d_the_floor_is_a_wall_and_the_sides_are_seams(up, periodic):
     assert [patch.get_fill() for patch in lowest_first] == [True, False, False]
 
 
-@pytest.mark.long
 def test_the_reports_figures_show_the_whole_box_and_zoom_inside_it(runs):
     (group,) = problems(runs)
     assert "periodic in x and y" in group.title

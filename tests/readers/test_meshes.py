@@ -15,6 +15,8 @@ from lsbench.core.shape import difference_jet
 from lsbench.kernels.geometry.surface import Surface
 from lsbench.scenarios.shapes.enclosed import Enclosed
 
+pytestmark = pytest.mark.long
+
 CORNERS = "".join(f"v {x} {y} {z}\n" for z in (0, 1) for x, y in ((0, 0), (1, 0), (1, 1), (0, 1)))
 QUADS = ["1 2 6 5", "4 3 2 1", "5 6 7 8", "2 3 7 6", "3 4 8 7", "4 1 5 8"]
 PROBES = np.random.default_rng(0).random((3000, 3))

@@ -13,6 +13,8 @@ from lsbench.readers.fields.arrays import read_samples
 from lsbench.readers.shapes import Hints, load_shape
 from lsbench.readers.velocities.velocity import read_velocity
 
+pytestmark = pytest.mark.long
+
 VTK = Path(__file__).parents[1] / "data/vtk"
 ROWS = "".join(f"{x}, {y}, {-y}, {x}, 1\n" for x in range(3) for y in range(4))
 VALID = {

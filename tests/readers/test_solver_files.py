@@ -23,6 +23,8 @@ from lsbench.core import InputError
 from lsbench.readers.fields.arrays import read_field, read_samples
 from lsbench.scenarios.custom import custom
 
+pytestmark = pytest.mark.long
+
 DATA = Path(__file__).parents[1] / "data"
 
 BOX = np.array([[1, -0.25, 2], [2.5, 0.75, 2.75]])
@@ -363,7 +365,6 @@ def test_a_file_is_the_ball_as_a_shape(tmp_path, name):
     assert not any("narrow band" in note for note in scenario.notes)
 
 
-@pytest.mark.long
 @pytest.mark.parametrize("name", [name for name in FILES if "True" not in name and "False" not in name])
 def test_a_file_is_the_ball_to_score(cli, name):
     FILES[name](Path(name))

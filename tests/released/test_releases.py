@@ -17,6 +17,8 @@ from lsbench.api import make_job
 from lsbench.engine.setup import Setup
 from lsbench.storage.store import Store
 
+pytestmark = pytest.mark.long
+
 DATA = Path(__file__).parents[1] / "data"
 SCRIPT = runpy.run_path(str(Path(__file__).with_name("programs.py")))
 RELEASES = {file.stem: json.loads(file.read_text()) for file in sorted((DATA / "releases").glob("*.json"))}

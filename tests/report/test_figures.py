@@ -13,6 +13,8 @@ from lsbench.report.plots.closeups import SCALE, hardest_place, tint
 from lsbench.storage.meshes import polylines
 from lsbench.storage.store import Store, StoredRun
 
+pytestmark = pytest.mark.long
+
 ANGLES = np.linspace(0, 2 * np.pi, 720, endpoint=False)
 
 
@@ -56,7 +58,6 @@ def test_snapshots_follow_a_turning_circle_and_damage_costs_one_figure(cli):
     assert (code, "left out the figure evolution_custom" in err) == (0, True)
 
 
-@pytest.mark.long
 def test_shared_exact_interfaces_are_stored_once_and_survive_a_move(cli):
     sweep = "-m method=linear,cubic scenario=distorted resolution=24 steps=5 save.pictures=false"
     assert cli(f"{sweep} save.shared=true").code == cli(f"{sweep} output_dir=plain").code == 0

@@ -15,6 +15,8 @@ import lsbench
 from lsbench.core import Grid
 from lsbench.storage.store import Store
 
+pytestmark = pytest.mark.long
+
 NASTY = r"=1+1 <b>&_%$#{}\^~ é ../中"
 
 
@@ -64,7 +66,6 @@ def reported(cli):
     return Path("outputs")
 
 
-@pytest.mark.long
 def test_a_report_has_every_kind_of_table_and_figure(reported):
     convergence = pd.read_csv(reported / "tables/convergence_distorted.csv").set_index("method")
     errors = convergence.loc["cubic", ["error_16", "error_24", "error_32"]].to_numpy(float)
@@ -98,7 +99,6 @@ def test_a_report_has_every_kind_of_table_and_figure(reported):
 
 
 @pytest.mark.skipif(not shutil.which("chromium"), reason="needs Chromium")
-@pytest.mark.long
 def test_the_page_sorts_in_a_browser(cli):
     for method in ("linear", "cubic", "gals"):
         store_run(method=method)

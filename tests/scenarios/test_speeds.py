@@ -9,6 +9,8 @@ from lsbench.core import Grid
 from lsbench.scenarios.motions.speeds import SampledSpeed
 from lsbench.scenarios.shapes import Cuboid
 
+pytestmark = pytest.mark.long
+
 GRID = Grid((0, 0), 1 / 35, (35, 7))
 X = GRID.nodes[:, 0].reshape(GRID.shape)
 
