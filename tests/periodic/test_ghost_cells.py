@@ -111,3 +111,14 @@ def test_a_pool_runs_on_through_the_seam_and_a_bubble_in_it_repeats(pool):
 def test_a_shape_that_does_not_meet_itself_is_refused():
     with pytest.raises(InputError, match=r"not periodic along x: phi jumps by up to 0\.2 "):
         fitted_shape(Formula(lambda points: points[:, 1] - 0.2 * points[:, 0] - 0.4), BOX, SQUARE.seams)
+
+
+@pytest.mark.parametrize("periodic", [True, (True, False)])
+@pytest.mark.parametrize("bottom", [0, 0.125])
+def test_a_layer_drawn_flush_with_the_box_is_the_one_that_overhangs(bottom, periodic):
+    seams, drop = Grid((0, 0), 0.1, (10, 10), periodic).seams, Ball([0.125, 0.6], 0.1)
+    flush, overhanging = (
+        fitted_shape(Union([Cuboid([-x, bottom], [1 + x, bottom + 0.3]), drop]), BOX, seams)[0] for x in (0, 1)
+    )
+    points = RNG.random((20_000, 2))
+    np.testing.assert_allclose(flush.phi(points), overhanging.phi(points), rtol=0.011, atol=1e-4)

@@ -14,7 +14,7 @@ from lsbench.scenarios.shapes.periodic import Repeated, repeated
 
 def fitted_shape(shape: Shape, box: Box, seams: Seams) -> tuple[Shape, list[str]]:
     """The shape, repeated along periodic axes and with no side on a wall; and a note if it had one."""
-    shape, flush = without_wall_sides(repeated(shape, box, seams), box, [period > 0 for period in seams.periods])
+    shape, flush = without_wall_sides(repeated(shape, box, seams), box, seams)
     if not flush:
         return shape, []
     walls = ", ".join(f"{'xyz'[axis]} = {box[end][axis]:g}" for axis, end in flush)

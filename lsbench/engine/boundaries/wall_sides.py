@@ -8,7 +8,7 @@ import numpy as np
 from scipy.ndimage import binary_erosion
 
 from lsbench.core import Array, Grid, Jet, Shape
-from lsbench.core.grid import mesh
+from lsbench.core.grid import Seams, mesh
 from lsbench.core.scenario import Box
 from lsbench.kernels.geometry.surface import Surface
 from lsbench.kernels.tracing.exact import ExactSolution
@@ -16,6 +16,7 @@ from lsbench.kernels.walls import Axes
 from lsbench.metrics.lattice import Lattice
 from lsbench.metrics.marching import interface
 from lsbench.metrics.region import find_region
+from lsbench.scenarios.shapes.periodic import Repeated
 
 _FLUSH = 2e-6
 """In the box's sides: how near to a wall a side must lie. Meshes come in single precision."""
@@ -70,11 +71,20 @@ class _Clamped(Shape):
 class _Opened(_Clamped):
     """Where one of those walls may be the nearest side, phi is the distance to the rest of the interface instead."""
 
+    def __init__(self, shape: Shape, box: Array, walls: Sequence[Wall], seams: Seams) -> None:
+        super().__init__(shape, box, walls)
+        self.seams = seams
+
     @cached_property
     def _rest(self) -> Surface:
-        grid = Grid.covering(self.box[0], self.box[1], _CELLS[self.box.shape[1]])
-        field = ExactSolution(grid, _Clamped(self.shape, self.box, self.walls), None, 0.0)
-        return interface(find_region(field, Lattice.aligned(grid, 2), precise=True))
+        """Up to half a period beyond each seam, which holds every point's closest copy."""
+        corners = self.box + np.outer([-0.5, 0.5], self.seams.periods)
+        growth = np.ptp(corners, axis=0).max() / np.ptp(self.box, axis=0).max()
+        grid = Grid.covering(corners[0], corners[1], round(growth * _CELLS[self.box.shape[1]]))
+        shape: Shape = _Clamped(self.shape, self.box, self.walls)
+        if any(self.seams.periods):
+            shape = Repeated(shape, self.seams, self.box.mean(axis=0))
+        return interface(find_region(ExactSolution(grid, shape, None, 0.0), Lattice.aligned(grid, 2), precise=True))
 
     def _mended(self, points: Array) -> tuple[Array, Array]:
         """phi, and where it is not the shape's own."""
@@ -103,11 +113,12 @@ def _flush_walls(shape: Shape, box: Array, periodic: Axes) -> list[Wall]:
     if bounds is not None and len(bounds[0]) == box.shape[1]:
         gaps = np.array([bounds[0] - box[0], box[1] - bounds[1]]) / np.ptp(box, axis=0).max()
         walls = [(axis, end) for axis, end in walls if gaps[end, axis] < _FLUSH]
-    return [(axis, end) for axis, end in walls if _is_flush(shape, box, axis, end, any(periodic) and periodic[axis])]
+    return [(axis, end) for axis, end in walls if _is_flush(shape, box, axis, end, periodic[axis])]
 
 
-def without_wall_sides(shape: Shape, box: Box, periodic: Axes = ()) -> tuple[Shape, list[Wall]]:
+def without_wall_sides(shape: Shape, box: Box, seams: Seams | None = None) -> tuple[Shape, list[Wall]]:
     """The shape itself, unless a side of it lies on a wall. It then goes on through those walls, which are given."""
     corners = np.array(box, dtype=float)
-    flush = _flush_walls(shape, corners, periodic)
-    return _Opened(shape, corners, flush) if flush else shape, flush
+    seams = seams or Seams(tuple(corners[0]), (0.0,) * corners.shape[1])
+    flush = _flush_walls(shape, corners, [period > 0 for period in seams.periods])
+    return _Opened(shape, corners, flush, seams) if flush else shape, flush
