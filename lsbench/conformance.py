@@ -70,7 +70,7 @@ class Trial:
         create: Callable[[], Method],
         dim: int,
         resolution: int = _RESOLUTION,
-        shift: float = 0.0,
+        shift: float | Array = 0.0,
         periodic: bool = False,
     ) -> None:
         self.grid = Grid.covering(_LOWER[:dim], _UPPER[:dim], resolution, (periodic, periodic, False)[:dim])
@@ -224,8 +224,9 @@ def leaving(create: Create, dim: int) -> None:
 
 
 def periodic(create: Create, dim: int) -> None:
-    """In a periodic box, a shape that leaves by one corner enters by the opposite one."""
-    trial = Trial(create, dim, periodic=True).run(Translation([1.0, 0.82, 0.0][:dim]), 0.38, 6)
+    """In a periodic box, a shape crosses the corner whole."""
+    to_corner = np.array([1.6, -1.25, 0.0][:dim])  # the path of `translation`, half of it on either side
+    trial = Trial(create, dim, shift=to_corner, periodic=True).run(Translation([0.9, -0.35, 0.2][:dim]), 0.1, 6)
     hint = "a method that sets handles_periodic must join the ends of each axis in grid.periodic"
     trial.expect_in_place(hint, 1.0)
     points = trial.surface(exact=True).vertices

@@ -93,3 +93,10 @@ def test_a_run_notes_the_fallback(cli, plugin):
     )
     assert code == 0
     assert "Mine does not set handles_periodic" in " ".join((out + err).split())
+
+
+def test_a_flow_that_starts_from_rest_does_not_make_restarts_look_harmless():
+    tracker = lsbench.Tracker(lsbench.Grid((0, 0), 1 / 32, (32, 32), True), Ball([0.5, 0.5], 0.2), method=OwnParticles)
+    for speed in (0.0, 0.0, 0.0, 0.1, 0.2, 0.3):
+        tracker.step(Translation([speed, 0.0]), 0.05)
+    assert tracker._method.restarts == 0

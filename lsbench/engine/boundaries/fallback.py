@@ -56,6 +56,16 @@ class _Snapshot(Shape):
         return self.method.sample(wrapped(self.grid, points))
 
 
+class _Rippling(Flow):
+    """A drift of a fraction of a cell in each step of ``dt``, with shear a few cells wide."""
+
+    def __init__(self, grid: Grid, dt: float) -> None:
+        self.h, self.speed = grid.cell_size, grid.cell_size / dt
+
+    def velocity(self, points: Array, t: float) -> Array:
+        return self.speed * (0.29 + 0.13 * np.sin(np.roll(points, 1, axis=1) / (1.3 * self.h)))
+
+
 class WithMargin(Method):
     """``culprit`` is the name of the class that needs it."""
 
@@ -74,7 +84,7 @@ class WithMargin(Method):
     def start(self, grid: Grid, shape: Shape, rng: np.random.Generator) -> None:
         self.grid, self._rng, self._steps = grid, rng, 0
         self._probes = np.random.default_rng(0).uniform(grid.origin, grid.upper, (_PROBES, grid.dim))
-        self._is_harmless: bool | None = None
+        self._is_harmless = False
         self._begin(shape, STENCIL + SPARE)
 
     def _begin(self, shape: Shape, margin: int) -> None:
@@ -96,12 +106,16 @@ class WithMargin(Method):
         )
         self.restarts += 1
 
-    def _restart_is_harmless(self, flow: Flow, t: float, dt: float) -> bool:
-        """Take this step with two copies, one of them restarted, and compare them near the interface."""
-        kept, restarted = self._twin(), self._twin()
+    def _restart_is_harmless(self, t: float, dt: float) -> bool:
+        """Step two copies, of which one is restarted on the way, and compare them near the interface.
+
+        The flow is our own, since the user's may begin at rest, where any restart is harmless.
+        """
+        kept, restarted, flow = self._twin(), self._twin(), _Rippling(self.grid, dt)
         if kept is None or restarted is None:
             return False
-        restarted.start(self._wide, _Snapshot(self.method, self.grid), np.random.default_rng(0))
+        kept.step(flow, t, dt)
+        restarted.start(self._wide, _Snapshot(kept, self._wide), np.random.default_rng(0))
         kept.step(flow, t, dt)
         restarted.step(flow, t, dt)
         phi = kept.sample(self._probes)
@@ -119,10 +133,9 @@ class WithMargin(Method):
     def step(self, flow: Flow, t: float, dt: float) -> None:
         travel = self._travel(flow, t, dt)
         needed = STENCIL + math.ceil(2 * travel)  # a corrector may trace there and back
-        is_used_up = self.travelled + needed > self.margin
-        if self._steps and self._is_harmless is None and not is_used_up:
-            self._is_harmless = self._restart_is_harmless(flow, t, dt)
-        if is_used_up or self._is_harmless:
+        if not self._steps:
+            self._is_harmless = self._restart_is_harmless(t, dt)
+        if self.travelled + needed > self.margin or (self._is_harmless and self._steps):
             self._restart(max(self.margin, needed + math.ceil(travel) + SPARE // 2))
         self.method.step(flow, t, dt)
         self._steps, self.travelled = self._steps + 1, self.travelled + travel
@@ -150,7 +163,7 @@ class WithMargin(Method):
 
     def cautions(self) -> Sequence[str]:
         said = [text for text in self.method.cautions() if walls_of(self.grid) or not text.startswith(CAME_BACK)]
-        if self._steps < 2 or not self.restarts:
+        if not self.restarts:
             return said
         cost = "which costs time but no accuracy" if self._is_harmless else "which loses what sample() does not show"
         how = f"the method runs on a wider grid and is restarted from its own sample() to renew the margin, {cost}"
