@@ -153,6 +153,9 @@ NAMES: dict[str, dict[str, str]] = {
         "DEPTH": "lsbench.kernels.geometry.box_tree:DEPTH",
         "try_element": "lsbench.kernels.geometry.nearest:try_element",
     },
+    "lsbench.engine.boundaries.inlets": {
+        f"Inlets.{name}": f"lsbench.released.inlets:{name}" for name in ("behind", "laid")
+    },
     "lsbench.engine.resources": {"Stopwatch": "lsbench.engine.stopwatch:Stopwatch"},
     "lsbench.methods.eulerian.upwind": {"weno5": "lsbench.methods.eulerian.upwind:upwind_derivative"},
     "lsbench.methods.grid_method": {

@@ -201,20 +201,6 @@ class Inlets:
             wall.is_wrong &= (wall.seen != wall.wanted) & (wall.entered < 1)
             wall.entered = wall.entered * wall.is_wrong
 
-    def behind(self, field: Field, flow: Flow, t: float, dt: float) -> Shape | None:
-        """Instead of `enter`, for a method on a padded grid: where to have the right side `laid` before this step."""
-        before, regions = [wall.entered for wall in self._walls], []
-        self.enter(field, flow, t, dt)
-        for wall, entered in zip(self._walls, before, strict=True):
-            if wall.is_wrong.any():
-                regions.append(wall.region(self._side, entered))
-                wall.entered, wall.is_wrong = wall.entered - entered, np.zeros(wall.shape, bool)
-        return self._united(regions) if regions else None
-
-    def laid(self, shape: Shape, behind: Shape) -> Shape:
-        """The shape, with the right side in that region."""
-        return Difference([shape, behind]) if self._side > 0 else Union([shape, behind])
-
 
 class Masked(Field):
     """A method, with the right side in what has entered since its start."""
