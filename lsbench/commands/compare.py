@@ -22,8 +22,8 @@ def _name(record: Record) -> str:
     config = record.config
     words = [record.name("method"), record.name("scenario"), f"resolution={config['resolution']} dt={config['dt']}"]
     words += [f"redistance={record.name('redistance')}"] if record.name("redistance") != "none" else []
-    words += [f"{key}={value}" for key, value in sorted(record.changed.items())]
-    words += [record.periodicity] if record.is_periodic and "scenario.periodic" not in record.changed else []
+    words += [f"{key}={value}" for key, value in sorted(record.changed.items()) if key != "scenario.periodic"]
+    words += [record.periodicity] if record.is_periodic else []
     words += [f"seed={config['seed']}"] if config["seed"] else []
     words += [f"measure.refine={config['measure']['refine']}"] if config["measure"]["refine"] != 4 else []
     return " ".join(words)

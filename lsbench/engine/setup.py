@@ -76,6 +76,11 @@ class Setup:
         config |= {"steps": self.schedule.steps, "measure": self.settings.measure.model_dump()}
         for group in GROUPS:
             config[group] = {key: value for key, value in config[group].items() if key != "description"}
+        if "periodic" in config["scenario"]:  # in one spelling
+            axes = self.grid.periodic
+            config["scenario"]["periodic"] = True if all(axes) else list(axes)
+            if not any(axes):
+                del config["scenario"]["periodic"]
         if self.redistancer is None:
             config["redistance"] = {"name": "none"}
         else:

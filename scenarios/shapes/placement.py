@@ -43,5 +43,7 @@ def place(
     note = f"scaled by {scale:.8g} to span {spell_point(low)} to {spell_point(high)}"
     if (((low < box[0]) | (high > box[1])) & np.logical_not(periodic or False)).any():
         note += "; it reaches outside the box, and only the part inside is measured"
+    if any(periodic) and fit and center is None and size is None:
+        note += "; if the file holds one period of the box, keep its coordinates with scenario.fit=false"
     parts = [Enclosed(Surface(target + scale * (s.vertices - middle), s.elements, s.wound)) for s in surfaces]
     return parts[0] if len(parts) == 1 else Union(parts), note

@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 
 import lsbench
+from lsbench.api import make_job
 from lsbench.config.catalog import options
+from lsbench.engine.setup import Setup
 from lsbench.scenarios.flows import Translation
 from lsbench.scenarios.flows.formula import FormulaFlow
 from lsbench.scenarios.shapes import Ball
@@ -99,3 +101,12 @@ def test_a_flow_that_only_meets_itself_is_repeated(flow):
     for _ in range(50):
         tracker.step(flow, 0.02)
     assert tracker.sample([[0.5, 0.5 + 1 / 6 + 0.2], [0.5, 0.5 + 1 / 6 - 0.2]]) == pytest.approx(0, abs=1e-3)
+
+
+def test_every_spelling_of_a_box_is_one_run():
+    def run_id(**keys):
+        return Setup(make_job({"scenario": {"name": "vortex", **keys}})).run_id
+
+    assert run_id() == run_id(periodic=False) == run_id(periodic=[False, False])
+    assert run_id(periodic=True) == run_id(periodic=[True, True])
+    assert len({run_id(), run_id(periodic=True), run_id(periodic=[True, False])}) == 3
