@@ -19,7 +19,7 @@ import lsbench
 def test_the_example_method_is_listed_checked_and_swept(cli, root):
     examples = f"--config-dir {shlex.quote(str(root / 'examples'))}"
     assert "upwind" in cli(f"list {examples}").out
-    assert "20 passed, 0 failed" in cli(f"check upwind {examples}").out
+    assert "22 passed, 0 failed" in cli(f"check upwind {examples}").out
     assert cli(f"{examples} study=mine resolution=60 steps=20").code == 0
     table = pd.read_csv("outputs/tables/volume_keyhole_step20.csv").sort_values("rank")
     assert list(table.method) == ["pfmls ×16", "cubic", "upwind"]
