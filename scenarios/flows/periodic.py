@@ -11,7 +11,7 @@ from lsbench.kernels.walls import wrapped
 
 _PROBES = 64
 
-_LARGEST_JUMP, _ROUNDING = 1e-3, 1e-9
+LARGEST_JUMP, _ROUNDING = 1e-3, 1e-9
 """As shares of the greatest speed. The first lets a formula have a rounded pi."""
 
 
@@ -34,9 +34,15 @@ class WrappedFlow(Flow):
         self.flow.check_times(end)
 
 
-@lru_cache(maxsize=8)
-def _probes(lower: tuple[float, ...], upper: tuple[float, ...]) -> Array:
-    return np.random.default_rng(0).uniform(lower, upper, (_PROBES, len(lower)))
+@lru_cache(maxsize=16)
+def seam_probes(seams: Seams, upper: tuple[float, ...], count: int = _PROBES) -> Array:
+    """``(1 + 2 * periodic axes, count, dim)``: points in the box, and their twins at both ends of each such axis.
+
+    ``upper`` is the box's corner. The result is shared: do not write to it.
+    """
+    inner = np.random.default_rng(0).uniform(seams.origin, upper, (count, len(upper)))
+    ends = [(axis, corner[axis]) for axis in np.flatnonzero(seams.periods) for corner in (seams.origin, upper)]
+    return np.array([inner, *(np.where(np.arange(len(upper)) == axis, place, inner) for axis, place in ends)])
 
 
 def check_seams(flow: Flow, seams: Seams, upper: tuple[float, ...], times: Sequence[float], name: str) -> None:
@@ -44,13 +50,11 @@ def check_seams(flow: Flow, seams: Seams, upper: tuple[float, ...], times: Seque
     if flow.seams == seams:
         return
     axes = np.flatnonzero(seams.periods)
-    points = np.tile(_probes(seams.origin, upper), (1 + 2 * len(axes), 1, 1))
-    for k, axis in enumerate(axes):
-        points[1 + 2 * k, :, axis], points[2 + 2 * k, :, axis] = seams.origin[axis], upper[axis]
+    points = seam_probes(seams, upper).copy()
     u = np.array([np.reshape(flow.velocity(points.reshape(-1, len(upper)), t), points.shape) for t in times])
     speed, jumps = np.linalg.norm(u, axis=-1).max(), np.linalg.norm(u[:, 1::2] - u[:, 2::2], axis=-1).max(axis=(0, 2))
     for axis, jump in zip(axes, jumps, strict=True):
-        if jump > _LARGEST_JUMP * speed:
+        if jump > LARGEST_JUMP * speed:
             raise InputError(
                 f"{name} is not periodic along {'xyz'[axis]}: the velocity jumps by up to {jump:.3g} from one end of "
                 f"the box to the other, where its greatest speed is {speed:.3g}; close that axis, or change the flow"
@@ -62,7 +66,7 @@ def periodic_flow(flow: Flow, seams: Seams, upper: tuple[float, ...], times: Seq
     if not any(seams.periods) or flow.seams == seams:
         return flow
     shifts = np.diag(seams.periods)[np.flatnonzero(seams.periods)]
-    points = _probes(seams.origin, upper) + np.vstack([np.zeros(len(upper)), shifts, -shifts])[:, None]
+    points = seam_probes(seams, upper)[0] + np.vstack([np.zeros(len(upper)), shifts, -shifts])[:, None]
     with np.errstate(all="ignore"):
         u = np.array([np.reshape(flow.velocity(points.reshape(-1, len(upper)), t), points.shape) for t in times])
         repeats = np.abs(u[:, 1:] - u[:, :1]).max() <= _ROUNDING * np.abs(u[:, 0]).max()

@@ -1,7 +1,7 @@
 """Normal speeds that may jump, as between the layers of a material."""
 
 from collections.abc import Callable, Iterable
-from functools import lru_cache, partial
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +10,7 @@ from lsbench.core import Array, Grid, InputError
 from lsbench.kernels.fields.continuity import check_periodic
 from lsbench.kernels.fields.interpolation import lagrange
 from lsbench.kernels.walls import across_seams, dilate, values_at, with_ghosts, wrapped
+from lsbench.scenarios.flows.periodic import LARGEST_JUMP, seam_probes
 from lsbench.scenarios.shapes.sampled import SampledShape
 
 _RESOLVED = 0.5
@@ -32,27 +33,16 @@ _PARTS = 32
 
 _PROBES = 128
 
-_LARGEST_JUMP = 1e-3
-"""At a seam, as a share of the greatest speed. It lets a formula have a rounded pi."""
-
-
-@lru_cache(maxsize=8)
-def _seam_probes(grid: Grid) -> Array:
-    """``(1 + 2 * periodic axes, m, dim)``: points in the box, and their twins at both ends of each such axis."""
-    inner = np.random.default_rng(0).uniform(grid.origin, grid.upper, (_PROBES, grid.dim))
-    ends = [(axis, corner[axis]) for axis in np.flatnonzero(grid.periodic) for corner in (grid.origin, grid.upper)]
-    return np.array([inner, *(np.where(np.arange(grid.dim) == axis, place, inner) for axis, place in ends)])
-
 
 def check_speed_seams(speed: Callable[[Array, float], Array], grid: Grid, times: Iterable[float]) -> None:
     """Refuse a speed that differs between the two ends of a periodic axis. It need not have a value everywhere."""
-    points = _seam_probes(grid)
+    points = seam_probes(grid.seams, grid.upper, _PROBES)
     speeds = np.array([speed(points.reshape(-1, grid.dim).copy(), t).reshape(points.shape[:2]) for t in times])
     speeds[~np.isfinite(speeds)] = np.nan
     greatest = np.fmax.reduce(np.abs(speeds), axis=None, initial=0.0)
     jumps = np.fmax.reduce(np.abs(speeds[:, 1::2] - speeds[:, 2::2]), axis=(0, 2), initial=0.0)
     for axis, jump in zip(np.flatnonzero(grid.periodic), jumps, strict=True):
-        if jump > _LARGEST_JUMP * greatest:
+        if jump > LARGEST_JUMP * greatest:
             raise InputError(
                 f"speed is not periodic along {'xyz'[axis]}: it jumps by up to {jump:.3g} from one end of the box to "
                 f"the other, where its greatest size is {greatest:.3g}; close that axis, or change the speed"
